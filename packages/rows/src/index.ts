@@ -1,0 +1,3 @@
+export * from "./codec.js";
+export * from "./data-type.js";
+export * from "./errors.js";

@@ -1,0 +1,65 @@
+import type { Clock } from "#state";
+
+/** Something a connector takes from the outside world, such as a network client. A simulator swaps it by name. */
+export interface Service<T> {
+  readonly name: string;
+  create(): T;
+}
+
+export interface Metrics {
+  /** Names are snake case, without the `tailrace_` prefix. Workers' counters are added up. */
+  counter(name: string, help: string): { add(amount?: number): void };
+  /** `read` is polled. Of the workers' values, the greatest is shown. */
+  gauge(name: string, help: string, read: () => number): void;
+  histogram(name: string, help: string, buckets: readonly number[]): { observe(value: number): void };
+}
+
+export interface Logger {
+  info(message: string): void;
+  warn(message: string): void;
+}
+
+/** A record that could not be read, processed or loaded. */
+export interface DeadLetter {
+  /** The id of the operator that gave it up. */
+  readonly operator: string;
+  /** Where it came from, such as a file and line. */
+  readonly origin: string;
+  readonly cause: string;
+  /** The record as text. */
+  readonly record: string;
+}
+
+export type Rejected = Omit<DeadLetter, "operator">;
+
+/** What every source, operator and sink is given. To run under the simulator, take time and chance only from here. */
+export interface Context {
+  readonly jobName: string;
+  readonly operatorId: string;
+  readonly parallelism: number;
+  readonly checkpointInterval: number;
+  /** The job's `--set` values. They may hold secrets, and are never stored. */
+  readonly settings: Readonly<Record<string, string>>;
+  /** Whether the job routes this operator's dead letters anywhere. */
+  readonly hasDeadLetterRoute: boolean;
+  readonly clock: Clock;
+  readonly log: Logger;
+  readonly metrics: Metrics;
+  /** Aborts when this attempt ends, for any reason. */
+  readonly signal: AbortSignal;
+  random(): number;
+  /** Rejects when `signal` aborts. */
+  sleep(ms: number): Promise<void>;
+  /** Makes one LZ4 frame with a content checksum, off this thread. */
+  compress(bytes: Buffer): Promise<Buffer>;
+  service<T>(service: Service<T>): T;
+  /** Ends this attempt, for a failure in background work. */
+  fail(error: unknown): void;
+}
+
+export interface WorkerContext extends Context {
+  /** From 0 to `parallelism - 1`. */
+  readonly worker: number;
+  /** Asks for a checkpoint now, without waiting for the interval. */
+  requestCheckpoint(): void;
+}

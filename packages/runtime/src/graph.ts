@@ -1,0 +1,99 @@
+import { type BatchCodec, InvalidJobError, type Schema } from "#rows";
+import type { Operator, OperatorContext, Routing } from "./contracts/operator.js";
+import type { Sink } from "./contracts/sink.js";
+import type { Source } from "./contracts/source.js";
+
+/** One output of a node: the main one, or a side output. */
+export interface Port {
+  readonly node: GraphNode;
+  readonly side?: string;
+  readonly schema?: Schema | undefined;
+  /** Packs rows for other threads. Defaults to one made from `schema`, or to the codec for any storable value. */
+  readonly codec?: BatchCodec<unknown>;
+}
+
+export interface Edge {
+  readonly from: Port;
+  readonly routing: Routing;
+}
+
+interface NodeSpec {
+  /** What it does, such as "map". Ids that aren't given are made from it. */
+  readonly name: string;
+  /** Maps stored state to this node. */
+  readonly id?: string | undefined;
+  /** Stored state is restored only into a node with the same `name` and `stateShape`. */
+  readonly stateShape?: string;
+}
+
+export interface OperatorSpec extends NodeSpec {
+  readonly inputs: readonly Edge[];
+  /** It uses `context.state`, so each of its inputs is routed by key or broadcast. */
+  readonly keyed?: boolean;
+  /** It is synchronous and not keyed, so with one forward input it runs inside the node before it. */
+  readonly fused?: boolean;
+  create(context: OperatorContext): Operator<never> | Promise<Operator<never>>;
+}
+
+export interface SourceSpec extends NodeSpec {
+  readonly source: Source<unknown>;
+}
+
+export interface SinkSpec extends NodeSpec {
+  readonly input: Port;
+  readonly sink: Sink<never, unknown, unknown>;
+}
+
+type Placed<Kind, Spec> = Omit<Spec, "id"> & { readonly kind: Kind; readonly id: string; readonly derivedId: boolean };
+export type SourceNode = Placed<"source", SourceSpec>;
+export type OperatorNode = Placed<"operator", OperatorSpec>;
+export type SinkNode = Placed<"sink", SinkSpec>;
+/** Gathers the dead letters of every node that is not behind it. */
+export type DeadLetterNode = Placed<"dead-letters", NodeSpec>;
+export type GraphNode = SourceNode | OperatorNode | SinkNode | DeadLetterNode;
+
+/** The plan that the typed API, SQL and pipelines all build. Every worker builds the same one. */
+export class Graph {
+  readonly nodes: GraphNode[] = [];
+  private readonly derivedCounts = new Map<string, number>();
+
+  addSource(spec: SourceSpec): SourceNode {
+    return this.add("source", spec);
+  }
+
+  addOperator(spec: OperatorSpec): OperatorNode {
+    return this.add("operator", spec);
+  }
+
+  addSink(spec: SinkSpec): SinkNode {
+    return this.add("sink", spec);
+  }
+
+  deadLetters(): DeadLetterNode {
+    return (
+      this.nodes.find((node) => node.kind === "dead-letters") ??
+      this.add("dead-letters", { name: "dead-letters", id: "dead-letters" })
+    );
+  }
+
+  /** How many nodes called `name` have no id of their own. If that changes, their numbers can't be trusted. */
+  derivedCount(name: string): number {
+    return this.derivedCounts.get(name) ?? 0;
+  }
+
+  private add<Kind extends GraphNode["kind"], Spec extends NodeSpec>(kind: Kind, spec: Spec): Placed<Kind, Spec> {
+    const id = spec.id ?? this.deriveId(spec.name);
+    if (this.nodes.some((node) => node.id === id)) {
+      throw new InvalidJobError(`Two operators have the id "${id}". Give each its own, with { id: "…" }.`);
+    }
+    const node = { ...spec, kind, id, derivedId: spec.id === undefined };
+    this.nodes.push(node as unknown as GraphNode);
+    return node;
+  }
+
+  private deriveId(name: string): string {
+    const number = this.derivedCount(name) + 1;
+    this.derivedCounts.set(name, number);
+    return `${name}-${number}`;
+  }
+}

@@ -1,0 +1,3 @@
+export type * from "./contracts/host.js";
+export type * from "./contracts/keyed.js";
+export type * from "./contracts/storage.js";
