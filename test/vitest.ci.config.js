@@ -1,0 +1,12 @@
+import { defineConfig } from "vitest/config";
+import base from "../vitest.config.js";
+
+export default defineConfig({
+  test: {
+    ...base.test,
+    include: ["packages/*/test/**/*.ci.test.js", "test/**/*.ci.test.js"],
+    exclude: ["**/node_modules/**"],
+    testTimeout: 600_000,
+    hookTimeout: 600_000,
+  },
+});
