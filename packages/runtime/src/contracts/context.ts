@@ -62,4 +62,9 @@ export interface WorkerContext extends Context {
   readonly worker: number;
   /** Asks for a checkpoint now, without waiting for the interval. */
   requestCheckpoint(): void;
+  /**
+   * Asks for a checkpoint, and resolves once one that began after the call is durable and all its work is
+   * committed. Only a source's reader may wait for it: an operator that did would hold the barrier back.
+   */
+  awaitCommit(): Promise<void>;
 }

@@ -15,6 +15,8 @@ export interface Output<T = unknown> {
   emit(batch: Batch<T>): void;
   /** Promises that rows at or before `time` are late from now on. The end of input is `Infinity`. */
   watermark(time: number): void;
+  /** Asks the next operators not to wait for this output's watermark, until it sends rows or a watermark again. */
+  idle(): void;
 }
 
 /** The splits behind an operator that is fused to a source. */
@@ -23,6 +25,8 @@ export interface SplitView {
   readonly current: string;
   /** This worker's unfinished splits, begun or not. */
   readonly unfinished: ReadonlySet<string>;
+  /** How long the split has been asked for rows and given none. Waiting for its turn doesn't count. */
+  silentFor(split: string): number;
   /** Calls back, in the operator's turn, after `unfinished` has changed. */
   onChange(listener: () => void): void;
 }

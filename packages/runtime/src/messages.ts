@@ -1,0 +1,94 @@
+import type { Json, PackedRows, RowKind } from "#rows";
+import type { KeyedSnapshot, OperatorState } from "#state";
+import type { AttemptFacts, LogLine } from "./context.js";
+import type { Batch } from "./contracts/operator.js";
+import type { Prepared } from "./contracts/sink.js";
+import type { Split, SplitProgress } from "./contracts/source.js";
+import type { Failure } from "./failure.js";
+import type { MetricSample } from "./metrics.js";
+
+export type Progress = SplitProgress<Split, unknown>;
+
+export interface Barrier {
+  readonly type: "barrier";
+  readonly checkpoint: number;
+  /** Nothing runs after it. */
+  readonly last: boolean;
+}
+
+export type Signal =
+  Barrier | { readonly type: "watermark"; readonly time: number } | { readonly type: "idle" | "end" };
+
+/** What travels in band between operators. */
+export type Element = { readonly type: "batch"; readonly batch: Batch } | Signal;
+
+export interface PackedBatch {
+  readonly type: "packed";
+  readonly rows: PackedRows;
+  readonly times: Float64Array | undefined;
+  readonly kinds: readonly RowKind[] | undefined;
+}
+
+/** Between workers. `edge` numbers an edge of the graph, the same on every worker. */
+export type PeerMessage =
+  | { readonly edge: number; readonly element: PackedBatch | Signal }
+  | { readonly edge: number; readonly credit: number };
+
+export interface WorkerSetup {
+  readonly facts: AttemptFacts;
+  readonly worker: number;
+  readonly location: string;
+  readonly keyGroups: number;
+  readonly stateMemory: number;
+  readonly nodeIds: readonly string[];
+  readonly plans: ReadonlyMap<string, unknown>;
+  readonly restored: ReadonlyMap<string, OperatorState>;
+  readonly allowDroppedState: boolean;
+}
+
+export type ToWorker =
+  | { readonly type: "setup"; readonly setup: WorkerSetup }
+  | { readonly type: "splits"; readonly source: string; readonly splits: readonly Progress[]; readonly more: boolean }
+  | { readonly type: "run" | "drain" | "close" }
+  | Barrier
+  | { readonly type: "checkpointed" | "committed"; readonly checkpoint: number }
+  | { readonly type: "noted"; readonly request: number };
+
+/** One worker's share of one node's state. */
+export interface NodeSnapshot {
+  readonly id: string;
+  readonly watermark: number;
+  readonly keyed?: KeyedSnapshot | undefined;
+  readonly unkeyed?: unknown;
+  readonly splits?: readonly Progress[] | undefined;
+  readonly prepared?: readonly Prepared<unknown>[] | undefined;
+}
+
+export interface NodeReport {
+  readonly id: string;
+  readonly rowsIn: number;
+  readonly rowsOut: number;
+  readonly deadLetters: number;
+  readonly watermark: number;
+  readonly blockedMs: number;
+}
+
+export interface WorkerReport {
+  readonly nodes: readonly NodeReport[];
+  readonly samples: readonly MetricSample[];
+}
+
+export type FromWorker =
+  | { readonly type: "ready" | "ended" | "closed" | "checkpoint-wanted" }
+  /** The snapshots are encoded, so that they reach the manifest the same from any thread. */
+  | { readonly type: "ack"; readonly checkpoint: number; readonly snapshots: Uint8Array }
+  | {
+      readonly type: "note";
+      readonly request: number;
+      readonly sink: string;
+      readonly key: string;
+      readonly value: Json | undefined;
+    }
+  | { readonly type: "report"; readonly report: WorkerReport }
+  | { readonly type: "log"; readonly line: LogLine }
+  | { readonly type: "failed"; readonly failure: Failure };

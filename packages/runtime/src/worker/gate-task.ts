@@ -1,0 +1,31 @@
+import { Gate } from "./gate.js";
+import { Task } from "./task.js";
+
+/** A task fed by other tasks. */
+export class GateTask extends Task {
+  readonly gate = new Gate();
+
+  protected nextInput(): (() => Promise<void> | void) | undefined {
+    const event = this.gate.next();
+    switch (event?.type) {
+      case undefined:
+        return undefined;
+      case "batch":
+        return () => this.head.process(event.batch, event.input);
+      case "watermark":
+        return () => this.head.advance(event.time);
+      case "idle":
+        return () => this.goIdle();
+      case "barrier":
+        return () => this.passBarrier(event);
+      case "end":
+        return () => this.end();
+    }
+  }
+
+  /** Rows still in flight would wake the output again, and then hold the watermark back for good. */
+  private async goIdle(): Promise<void> {
+    await this.head.operator.flush?.();
+    this.head.out.idle();
+  }
+}

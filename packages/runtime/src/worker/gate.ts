@@ -1,0 +1,103 @@
+import type { Batch } from "../contracts/operator.js";
+import type { Barrier, Element, PackedBatch } from "../messages.js";
+
+export type Arrival = Element | PackedBatch;
+
+export type GateEvent =
+  { readonly type: "batch"; readonly batch: Batch; readonly input: number } | Exclude<Element, { type: "batch" }>;
+
+/** One sender's queue into a gate. */
+export class Channel {
+  readonly queue: Arrival[] = [];
+  watermark = -Infinity;
+  idle = false;
+  ended = false;
+  /** Its barrier has come, and the others' have not. */
+  blocked = false;
+
+  constructor(
+    readonly input: number,
+    private readonly unpack: (packed: PackedBatch) => Batch,
+    private readonly taken: (arrival: Arrival) => void,
+  ) {}
+
+  take(): Element | undefined {
+    const arrival = this.blocked ? undefined : this.queue.shift();
+    if (!arrival) return undefined;
+    this.taken(arrival);
+    return arrival.type === "packed" ? { type: "batch", batch: this.unpack(arrival) } : arrival;
+  }
+}
+
+/**
+ * Merges an operator's channels: it aligns barriers, and passes on the least watermark and the last end.
+ * Ended channels still carry barriers, so checkpoints go on after one input has finished. It does no I/O.
+ */
+export class Gate {
+  readonly channels: Channel[] = [];
+  private turn = 0;
+  private watermark = -Infinity;
+  private idle = false;
+  private readonly ready: GateEvent[] = [];
+
+  next(): GateEvent | undefined {
+    for (let empty = 0; this.ready.length === 0 && empty < this.channels.length; ) {
+      const channel = this.channels[this.turn];
+      this.turn = (this.turn + 1) % this.channels.length;
+      const element = channel.take();
+      empty = element ? 0 : empty + 1;
+      if (element) this.accept(channel, element);
+    }
+    return this.ready.shift();
+  }
+
+  private accept(channel: Channel, element: Element): void {
+    switch (element.type) {
+      case "batch":
+        channel.idle = this.idle = false;
+        this.ready.push({ type: "batch", batch: element.batch, input: channel.input });
+        break;
+      case "barrier":
+        this.align(channel, element);
+        break;
+      case "watermark":
+        channel.watermark = Math.max(channel.watermark, element.time);
+        channel.idle = false;
+        this.advance();
+        break;
+      case "idle":
+        channel.idle = true;
+        this.advance();
+        break;
+      case "end":
+        channel.ended = true;
+        channel.watermark = Infinity;
+        this.advance();
+        if (this.channels.every((one) => one.ended)) this.ready.push(element);
+    }
+  }
+
+  private align(channel: Channel, barrier: Barrier): void {
+    channel.blocked = true;
+    if (!this.channels.every((one) => one.blocked)) return;
+    for (const one of this.channels) one.blocked = false;
+    this.ready.push(barrier);
+  }
+
+  private advance(): void {
+    // A finished channel must not speak for idle ones, or it would close all their windows.
+    const open = this.channels.filter((channel) => channel.watermark < Infinity);
+    const active = open.filter((channel) => !channel.idle);
+    const allIdle = open.length > 0 && active.length === 0;
+    const time = allIdle
+      ? Math.max(...open.map((channel) => channel.watermark))
+      : Math.min(...active.map((channel) => channel.watermark));
+    const advanced = time > this.watermark;
+    if (advanced) {
+      this.watermark = time;
+      this.ready.push({ type: "watermark", time });
+    }
+    if (allIdle && (advanced || !this.idle)) this.ready.push({ type: "idle" });
+    if (allIdle || advanced) this.idle = allIdle;
+  }
+}

@@ -1,0 +1,61 @@
+import { InvalidJobError } from "#rows";
+import type { KeyedBackend, KeyedState } from "#state";
+import { afterUnlessAborted } from "../context.js";
+import type { WorkerContext } from "../contracts/context.js";
+import type { Operator, OperatorContext } from "../contracts/operator.js";
+import type { OperatorNode } from "../graph.js";
+import type { WorkerSetup } from "../messages.js";
+import { SourceTask } from "./source-task.js";
+import type { Stage } from "./stage.js";
+import type { Task } from "./task.js";
+
+/** Restores an operator's state, gives it its context and puts it in its stage. */
+export async function openOperator(
+  node: OperatorNode,
+  stage: Stage,
+  task: Pick<Task, "post" | "backpressure">,
+  base: WorkerContext,
+  setup: Pick<WorkerSetup, "restored" | "allowDroppedState">,
+  backend: KeyedBackend | undefined,
+): Promise<void> {
+  const restored = setup.restored.get(node.id);
+  if (node.keyed) stage.store = await backend?.open(node.id, restored?.keyed ?? []);
+  const context: OperatorContext = {
+    ...base,
+    out: stage.out,
+    restored: restored?.unkeyed ?? [],
+    splits: task instanceof SourceTask ? task : undefined,
+    get state(): KeyedState {
+      if (!stage.store) throw new InvalidJobError("Keyed state needs a keyed stream. Call keyBy first.");
+      return stage.store;
+    },
+    get watermark(): number {
+      return stage.watermark;
+    },
+    side: (name) => ({ emit: (batch) => stage.emitTo(name, batch) }),
+    reject: (rejected) => stage.reject(rejected),
+    backpressure: () => task.backpressure(),
+    post: (action) => task.post(action),
+    postAt(time, action) {
+      let cancelled = false;
+      const delay = Math.max(0, time - base.clock.now());
+      const cancel = afterUnlessAborted(base.clock, base.signal, delay, () =>
+        task.post(() => (cancelled ? undefined : action())),
+      );
+      return () => {
+        cancelled = true;
+        cancel();
+      };
+    },
+  };
+  stage.operator = (await node.create(context)) as Operator;
+
+  const unclaimed = stage.store?.unclaimedTables() ?? [];
+  if (unclaimed.length === 0) return;
+  if (!setup.allowDroppedState) {
+    throw new InvalidJobError(
+      `The stored state ${unclaimed.map((name) => `"${name}"`).join(", ")} is no longer declared. Declare it again, or drop it with --allow-dropped-state.`,
+    );
+  }
+  stage.store?.dropUnclaimedTables();
+}

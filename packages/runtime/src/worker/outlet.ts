@@ -1,0 +1,103 @@
+import type { BatchCodec, RowKind } from "#rows";
+import { type Key, keyGroupOf, workerOf } from "#state";
+import type { Batch, Output, Routing } from "../contracts/operator.js";
+import type { PackedBatch, Signal } from "../messages.js";
+import type { Arrival } from "./gate.js";
+
+/** Credits are spent by sending and come back when the receiver takes an element. */
+const BATCH_COST = 8;
+export const LOCAL_CREDITS = 2 * BATCH_COST;
+export const REMOTE_CREDITS = 8 * BATCH_COST;
+
+export function costOf(arrival: Arrival): number {
+  return arrival.type === "batch" || arrival.type === "packed" ? BATCH_COST : 1;
+}
+
+/** The sending end of a channel. A sender checks its credits between batches, so one batch may overdraw them. */
+export class Target {
+  constructor(
+    public credits: number,
+    private readonly deliver: (arrival: Arrival) => void,
+    private readonly codec?: BatchCodec<unknown>,
+  ) {}
+
+  sendBatch(batch: Batch): void {
+    if (!this.codec) this.send({ type: "batch", batch });
+    else {
+      const times = batch.times && Float64Array.from(batch.times);
+      this.send({ type: "packed", rows: this.codec.pack(batch.rows), times, kinds: batch.kinds });
+    }
+  }
+
+  send(arrival: Arrival): void {
+    this.credits -= costOf(arrival);
+    this.deliver(arrival);
+  }
+}
+
+export function unpackBatch(packed: PackedBatch, codec: BatchCodec<unknown>): Batch {
+  return { rows: codec.unpack(packed.rows), times: packed.times && Array.from(packed.times), kinds: packed.kinds };
+}
+
+/** Spreads one edge's rows over its targets, which are in worker order, and sends every signal to all of them. */
+export class Outlet implements Output {
+  private turn: number;
+
+  constructor(
+    private readonly routing: Routing,
+    private readonly targets: readonly Target[],
+    private readonly worker: number,
+    private readonly keyGroups: number,
+  ) {
+    this.turn = worker;
+  }
+
+  get full(): boolean {
+    return this.targets.some((target) => target.credits <= 0);
+  }
+
+  emit(batch: Batch): void {
+    const { routing, targets } = this;
+    if (targets.length === 1 || routing.kind === "broadcast") {
+      for (const target of targets) target.sendBatch(batch);
+    } else if (routing.kind === "key") {
+      this.scatter(batch, routing.keyOf as (row: unknown) => Key);
+    } else {
+      targets[this.turn++ % targets.length].sendBatch(batch);
+    }
+  }
+
+  watermark(time: number): void {
+    this.signal({ type: "watermark", time });
+  }
+
+  idle(): void {
+    this.signal({ type: "idle" });
+  }
+
+  signal(signal: Signal): void {
+    for (const target of this.targets) target.send(signal);
+  }
+
+  private scatter({ rows, times, kinds }: Batch, keyOf: (row: unknown) => Key): void {
+    const { keyGroups, targets } = this;
+    const parts = targets.map(() => ({
+      rows: [] as unknown[],
+      times: times && ([] as number[]),
+      kinds: kinds && ([] as RowKind[]),
+    }));
+    for (let index = 0; index < rows.length; index++) {
+      let worker = this.worker;
+      try {
+        worker = workerOf(keyGroupOf(keyOf(rows[index]), keyGroups), keyGroups, targets.length);
+      } catch {
+        // The row stays here, where its operator meets the same error and can name it or make it a dead letter.
+      }
+      const part = parts[worker];
+      part.rows.push(rows[index]);
+      if (times) part.times?.push(times[index]);
+      if (kinds) part.kinds?.push(kinds[index]);
+    }
+    for (const [worker, part] of parts.entries()) if (part.rows.length > 0) targets[worker].sendBatch(part);
+  }
+}

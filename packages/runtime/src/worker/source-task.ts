@@ -1,0 +1,138 @@
+import { copyValue } from "#rows";
+import type { WorkerContext } from "../contracts/context.js";
+import type { SplitView } from "../contracts/operator.js";
+import type { Source, SourceBatch } from "../contracts/source.js";
+import type { Barrier, NodeSnapshot, Progress } from "../messages.js";
+import type { Stage } from "./stage.js";
+import { Task, type TaskOwner } from "./task.js";
+
+interface Reader {
+  readonly id: string;
+  readonly batches: AsyncIterator<SourceBatch<unknown, unknown>>;
+  /** When the pending read began. */
+  askedAt: number | undefined;
+  /** Time spent in earlier reads since the last row. */
+  silentMs: number;
+}
+
+type Read = readonly [Reader, IteratorResult<SourceBatch<unknown, unknown>>];
+
+/** Pulls batches from this worker's splits. A position is recorded with its rows, so a barrier fits between any two. */
+export class SourceTask extends Task implements SplitView {
+  current = "";
+  readonly unfinished = new Set<string>();
+  private readonly progress = new Map<string, Progress>();
+  private readonly unopened: Progress[] = [];
+  private readonly readers = new Map<string, Reader>();
+  private readonly reads: Read[] = [];
+  private readonly listeners: (() => void)[] = [];
+  private moreSplits = true;
+  private draining = false;
+
+  constructor(
+    head: Stage,
+    owner: TaskOwner,
+    private readonly source: Source<unknown>,
+    private readonly context: WorkerContext,
+  ) {
+    super(head, owner);
+  }
+
+  assign(splits: readonly Progress[], more: boolean): void {
+    this.enqueue(() => {
+      this.moreSplits = more;
+      for (const progress of splits) {
+        this.progress.set(progress.split.id, progress);
+        if (progress.finished) continue;
+        this.unfinished.add(progress.split.id);
+        this.unopened.push(progress);
+      }
+      if (!this.ended) this.splitsChanged();
+    });
+  }
+
+  inject(barrier: Barrier): void {
+    this.enqueue(() => this.passBarrier(barrier));
+  }
+
+  drain(): void {
+    this.draining = true;
+    this.wake();
+  }
+
+  onChange(listener: () => void): void {
+    this.listeners.push(listener);
+  }
+
+  silentFor(split: string): number {
+    const reader = this.readers.get(split);
+    return reader?.askedAt === undefined ? 0 : reader.silentMs + this.owner.clock.now() - reader.askedAt;
+  }
+
+  async closeReaders(): Promise<void> {
+    await Promise.allSettled([...this.readers.values()].map(async (reader) => reader.batches.return?.()));
+  }
+
+  protected nextInput(): (() => Promise<void>) | undefined {
+    if (this.ended) return undefined;
+    if (this.draining || (!this.moreSplits && this.unfinished.size === 0)) {
+      return async () => {
+        await this.head.advance(Infinity);
+        await this.end();
+      };
+    }
+    const read = this.reads.shift();
+    return read && (() => this.handle(read));
+  }
+
+  protected override async snapshotOf(stage: Stage): Promise<NodeSnapshot> {
+    const splits = stage === this.head ? copyValue([...this.progress.values()]) : undefined;
+    return { ...(await stage.snapshot()), splits };
+  }
+
+  private async handle([reader, result]: Read): Promise<void> {
+    const known = this.progress.get(reader.id) as Progress;
+    if (result.done) {
+      this.progress.set(reader.id, { ...known, finished: true });
+      this.readers.delete(reader.id);
+      this.unfinished.delete(reader.id);
+      this.splitsChanged();
+      return;
+    }
+    const { rows, kinds, position, rejected = [] } = result.value;
+    for (const one of rejected) this.head.reject(one);
+    this.current = reader.id;
+    if (rows.length > 0) reader.silentMs = 0;
+    this.head.out.emit({ rows, kinds });
+    // Copied, because a reader may go on changing the object that it yielded.
+    this.progress.set(reader.id, { ...known, position: copyValue(position) });
+    await this.owner.clock.yield();
+    if (!this.owner.signal.aborted) this.ask(reader);
+  }
+
+  private splitsChanged(): void {
+    const limit = this.source.concurrentSplits ?? Infinity;
+    while (this.readers.size < limit && this.unopened.length > 0) {
+      const { split, position } = this.unopened.shift() as Progress;
+      const batches = this.source.read(split, copyValue(position), this.context)[Symbol.asyncIterator]();
+      const reader: Reader = { id: split.id, batches, askedAt: undefined, silentMs: 0 };
+      this.readers.set(split.id, reader);
+      this.ask(reader);
+    }
+    for (const listener of this.listeners) listener();
+    if (this.moreSplits && this.unfinished.size === 0) this.head.out.idle();
+  }
+
+  private ask(reader: Reader): void {
+    const askedAt = this.owner.clock.now();
+    reader.askedAt = askedAt;
+    reader.batches.next().then((result) => {
+      // A reader that stops because the attempt is over has not reached the end of its split.
+      if (this.owner.signal.aborted) return;
+      reader.silentMs += this.owner.clock.now() - askedAt;
+      reader.askedAt = undefined;
+      this.reads.push([reader, result]);
+      this.wake();
+    }, this.context.fail);
+  }
+}

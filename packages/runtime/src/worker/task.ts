@@ -1,0 +1,129 @@
+import type { Clock } from "#state";
+import type { Barrier, NodeReport, NodeSnapshot } from "../messages.js";
+import type { Outlet } from "./outlet.js";
+import type { Stage } from "./stage.js";
+
+type Action = () => Promise<void> | void;
+
+export interface TaskOwner {
+  readonly clock: Clock;
+  readonly signal: AbortSignal;
+  /** A promise while the worker's state cache is over budget. */
+  relieve(): Promise<void> | undefined;
+  snapshotTaken(checkpoint: number, snapshot: Promise<NodeSnapshot>, nodeId: string): void;
+  taskEnded(): void;
+}
+
+/** A chain of fused stages, and the one loop that runs everything they do. */
+export abstract class Task {
+  /** The head first, and each stage after the one that feeds it. */
+  readonly stages: Stage[];
+  readonly outlets: Outlet[] = [];
+  protected ended = false;
+  private halted = false;
+  private readonly mailbox: Action[] = [];
+  private waiting: { promise: Promise<void>; resolve(): void } | undefined;
+  private blockedMs = 0;
+  private blockedSince: number | undefined;
+
+  constructor(
+    protected readonly head: Stage,
+    protected readonly owner: TaskOwner,
+  ) {
+    this.stages = [head];
+  }
+
+  /** The next piece of input to handle, if any. */
+  protected abstract nextInput(): Action | undefined;
+
+  async run(): Promise<void> {
+    const { signal } = this.owner;
+    signal.addEventListener("abort", () => this.wake());
+    while (!this.halted && !signal.aborted) {
+      // Mail goes first and needs no credit, so a barrier leaves a source even under backpressure.
+      const action = this.mailbox.shift() ?? (this.isFull() ? undefined : this.nextInput());
+      await (action ? action() : this.nextWake());
+      await this.owner.relieve();
+    }
+  }
+
+  /** An operator's own actions are dropped once its input has ended, since nothing may follow the end. */
+  post(action: Action): void {
+    this.enqueue(() => (this.ended ? undefined : action()));
+  }
+
+  wake(): void {
+    this.waiting?.resolve();
+    this.waiting = undefined;
+  }
+
+  backpressure(): Promise<void> | undefined {
+    return this.isFull() ? this.untilWritable() : this.owner.relieve();
+  }
+
+  reports(): NodeReport[] {
+    const blockedMs =
+      this.blockedMs + (this.blockedSince === undefined ? 0 : this.owner.clock.now() - this.blockedSince);
+    return this.stages.map((stage) => stage.report(blockedMs));
+  }
+
+  protected enqueue(action: Action): void {
+    this.mailbox.push(action);
+    this.wake();
+  }
+
+  protected snapshotOf(stage: Stage): Promise<NodeSnapshot> {
+    return stage.snapshot();
+  }
+
+  protected async passBarrier(barrier: Barrier): Promise<void> {
+    for (const stage of this.stages) {
+      await stage.operator.flush?.();
+      const staging = stage.operator.prepare?.(barrier.checkpoint);
+      const parts = Promise.all([this.snapshotOf(stage), staging?.prepared]);
+      const snapshot = parts.then(([state, prepared]) => ({ ...state, prepared }));
+      this.owner.snapshotTaken(barrier.checkpoint, snapshot, stage.node.id);
+      await staging?.hold;
+    }
+    for (const outlet of this.outlets) outlet.signal(barrier);
+    this.halted = barrier.last;
+  }
+
+  protected async end(): Promise<void> {
+    for (const stage of this.stages) {
+      await stage.operator.flush?.();
+      await stage.operator.finish?.();
+    }
+    this.ended = true;
+    for (const outlet of this.outlets) outlet.signal({ type: "end" });
+    this.owner.taskEnded();
+  }
+
+  private isFull(): boolean {
+    const full = this.outlets.some((outlet) => outlet.full);
+    if (full) this.blockedSince ??= this.owner.clock.now();
+    else if (this.blockedSince !== undefined) {
+      this.blockedMs += this.owner.clock.now() - this.blockedSince;
+      this.blockedSince = undefined;
+    }
+    return full;
+  }
+
+  private async untilWritable(): Promise<void> {
+    while (this.isFull()) {
+      this.owner.signal.throwIfAborted();
+      await this.nextWake();
+    }
+  }
+
+  private nextWake(): Promise<void> {
+    if (!this.waiting) {
+      let resolve = (): void => {};
+      const promise = new Promise<void>((settle) => {
+        resolve = settle;
+      });
+      this.waiting = { promise, resolve };
+    }
+    return this.waiting.promise;
+  }
+}

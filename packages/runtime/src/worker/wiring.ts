@@ -1,0 +1,122 @@
+import { anyBatchCodec, type BatchCodec, batchCodecOf } from "#rows";
+import type { WorkerContext } from "../contracts/context.js";
+import type { Edge, Graph, GraphNode, Port } from "../graph.js";
+import type { PeerMessage, WorkerSetup } from "../messages.js";
+import { DEAD_LETTERS, declaredInputs, routedNodes } from "../topology.js";
+import { type Arrival, Channel } from "./gate.js";
+import { GateTask } from "./gate-task.js";
+import { costOf, LOCAL_CREDITS, Outlet, REMOTE_CREDITS, Target, unpackBatch } from "./outlet.js";
+import { SourceTask } from "./source-task.js";
+import { Stage } from "./stage.js";
+import type { Task, TaskOwner } from "./task.js";
+
+export type SendToPeer = (worker: number, message: PeerMessage) => void;
+
+interface Placed {
+  readonly stage: Stage;
+  readonly task: Task;
+}
+
+/** Cuts the graph into tasks for one worker, and joins them to each other and to their peers on other workers. */
+export class Wiring {
+  readonly tasks: Task[] = [];
+  readonly placed = new Map<GraphNode, Placed>();
+  /** By edge, then by the other worker. */
+  private readonly receivers: ((message: PeerMessage) => void)[][] = [];
+
+  constructor(
+    private readonly graph: Graph,
+    private readonly setup: WorkerSetup,
+    private readonly owner: TaskOwner,
+    private readonly sendToPeer: SendToPeer,
+    contextOf: (node: GraphNode) => WorkerContext,
+  ) {
+    for (const node of graph.nodes) this.place(node, contextOf);
+    for (const [node, { stage, task }] of this.placed) {
+      if (task instanceof GateTask && task.stages[0] === stage) {
+        for (const [input, edge] of this.inputsOf(node).entries()) this.join(edge, input, task);
+      }
+    }
+  }
+
+  receive(from: number, message: PeerMessage): void {
+    this.receivers[message.edge][from](message);
+  }
+
+  private place(node: GraphNode, contextOf: (node: GraphNode) => WorkerContext): void {
+    const stage = new Stage(node, this.setup.restored.get(node.id)?.watermark ?? -Infinity);
+    const [first, second] = declaredInputs(node);
+    if (node.kind === "operator" && node.fused && !second && this.staysLocal(first)) {
+      const feeder = this.placedOf(first.from);
+      feeder.stage.connect(first.from.side, stage.asConsumer());
+      feeder.task.stages.push(stage);
+      this.placed.set(node, { stage, task: feeder.task });
+      return;
+    }
+    const task =
+      node.kind === "source"
+        ? new SourceTask(stage, this.owner, node.source, contextOf(node))
+        : new GateTask(stage, this.owner);
+    this.tasks.push(task);
+    this.placed.set(node, { stage, task });
+  }
+
+  private inputsOf(node: GraphNode): readonly Edge[] {
+    if (node.kind === "dead-letters") {
+      const feeders = routedNodes(this.graph);
+      if (feeders.length > 0)
+        return feeders.map((from) => ({ from: { node: from, side: DEAD_LETTERS }, routing: { kind: "forward" } }));
+      // With no route it still needs barriers and an end, from an output on which nothing is sent.
+      const source = this.graph.nodes.find((one) => one.kind === "source") as GraphNode;
+      return [{ from: { node: source, side: `${DEAD_LETTERS}-unused` }, routing: { kind: "forward" } }];
+    }
+    const keyOf = node.kind === "sink" && node.sink.routeBy?.(this.setup.plans.get(node.id), node.input.schema);
+    return keyOf ? [{ from: node.input, routing: { kind: "key", keyOf } }] : declaredInputs(node);
+  }
+
+  private staysLocal(edge: Edge): boolean {
+    return edge.routing.kind === "forward" || this.setup.facts.parallelism === 1;
+  }
+
+  private placedOf(port: Port): Placed {
+    return this.placed.get(port.node) as Placed;
+  }
+
+  private join(edge: Edge, input: number, receiver: GateTask): void {
+    const { worker, keyGroups, facts } = this.setup;
+    const sender = this.placedOf(edge.from);
+    const local = this.staysLocal(edge);
+    const codec = local ? anyBatchCodec : codecOf(edge.from);
+    const number = this.receivers.push([]) - 1;
+    const workers = local ? [worker] : Array.from({ length: facts.parallelism }, (_, index) => index);
+    const targets = workers.map((peer) => {
+      const arrive = (arrival: Arrival): void => {
+        channel.queue.push(arrival);
+        receiver.wake();
+      };
+      const refund = (credit: number): void => {
+        target.credits += credit;
+        sender.task.wake();
+      };
+      const post = (element: Arrival): void => this.sendToPeer(peer, { edge: number, element } as PeerMessage);
+      const taken = (arrival: Arrival): void =>
+        peer === worker ? refund(costOf(arrival)) : this.sendToPeer(peer, { edge: number, credit: costOf(arrival) });
+      const channel = new Channel(input, (packed) => unpackBatch(packed, codec), taken);
+      const target: Target =
+        peer === worker
+          ? new Target(local ? LOCAL_CREDITS : REMOTE_CREDITS, arrive)
+          : new Target(REMOTE_CREDITS, post, codec);
+      receiver.gate.channels.push(channel);
+      this.receivers[number][peer] = (message) =>
+        "credit" in message ? refund(message.credit) : arrive(message.element);
+      return target;
+    });
+    const outlet = new Outlet(edge.routing, targets, worker, keyGroups);
+    sender.stage.connect(edge.from.side, outlet);
+    sender.task.outlets.push(outlet);
+  }
+}
+
+function codecOf(port: Port): BatchCodec<unknown> {
+  return port.codec ?? (port.schema ? batchCodecOf(port.schema) : anyBatchCodec);
+}

@@ -1,0 +1,223 @@
+import { setMaxListeners } from "node:events";
+import { InvalidJobError, type Json, valueCodec } from "#rows";
+import { type KeyedBackend, openKeyedBackend, SpoolStore } from "#state";
+import { afterUnlessAborted, createContext, type Scope } from "../context.js";
+import type { WorkerContext } from "../contracts/context.js";
+import { buildGraph, type JobDefinition, type JobModule, loadDefinition } from "../definition.js";
+import { toFailure } from "../failure.js";
+import type { GraphNode } from "../graph.js";
+import type { Host } from "../host.js";
+import type { FromWorker, NodeSnapshot, PeerMessage, ToWorker, WorkerSetup } from "../messages.js";
+import { MetricRegistry } from "../metrics.js";
+import { routedIds } from "../topology.js";
+import { openOperator } from "./open-operator.js";
+import { openSinkOperator } from "./sink-operator.js";
+import { SourceTask } from "./source-task.js";
+import type { Stage } from "./stage.js";
+import type { Task, TaskOwner } from "./task.js";
+import { type SendToPeer, Wiring } from "./wiring.js";
+
+const REPORT_EVERY = 500;
+
+export interface WorkerLinks {
+  toCoordinator(message: FromWorker): void;
+  toPeer: SendToPeer;
+}
+
+/** Runs the whole graph on one share of the splits and key groups, for one attempt. */
+export class Worker {
+  private readonly abort = new AbortController();
+  private readonly metrics = new MetricRegistry();
+  private readonly notes = new Map<number, { resolve(): void; reject(error: unknown): void }>();
+  private notesAsked = 0;
+  private snapshots: Promise<NodeSnapshot>[] = [];
+  private tasksEnded = 0;
+  private opening: Promise<void> | undefined;
+  private backend: KeyedBackend | undefined;
+  private wiring: Wiring | undefined;
+
+  constructor(
+    private readonly job: JobDefinition | JobModule,
+    private readonly host: Host,
+    private readonly links: WorkerLinks,
+  ) {
+    setMaxListeners(0, this.abort.signal);
+  }
+
+  receive(message: ToWorker): void {
+    if (message.type === "close") void this.close();
+    else if (!this.abort.signal.aborted) {
+      try {
+        this.obey(message);
+      } catch (error) {
+        this.fail(error);
+      }
+    }
+  }
+
+  receiveFromPeer(from: number, message: PeerMessage): void {
+    this.wiring?.receive(from, message);
+  }
+
+  /** The first failure stops every task, so that nothing half done can reach a checkpoint. */
+  fail(error: unknown, operatorId?: string): void {
+    if (this.abort.signal.aborted) return;
+    this.report();
+    this.halt();
+    this.links.toCoordinator({ type: "failed", failure: toFailure(error, operatorId) });
+  }
+
+  private get tasks(): readonly Task[] {
+    return this.wiring?.tasks ?? [];
+  }
+
+  private get sources(): SourceTask[] {
+    return this.tasks.filter((task) => task instanceof SourceTask);
+  }
+
+  private get stages(): Stage[] {
+    return this.tasks.flatMap((task) => task.stages);
+  }
+
+  private obey(message: ToWorker): void {
+    switch (message.type) {
+      case "setup":
+        this.opening = this.open(message.setup).catch((error: unknown) => this.fail(error));
+        break;
+      case "splits":
+        this.sources.find((task) => task.stages[0].node.id === message.source)?.assign(message.splits, message.more);
+        break;
+      case "run":
+        for (const task of this.tasks) task.run().catch((error: unknown) => this.fail(error, task.stages[0].node.id));
+        this.keepReporting();
+        break;
+      case "barrier":
+        for (const source of this.sources) source.inject(message);
+        break;
+      case "drain":
+        for (const source of this.sources) source.drain();
+        break;
+      case "checkpointed":
+      case "committed":
+        for (const stage of this.stages) stage.operator.notice?.(message.type, message.checkpoint);
+        break;
+      case "noted":
+        this.notes.get(message.request)?.resolve();
+        this.notes.delete(message.request);
+    }
+  }
+
+  private async open(setup: WorkerSetup): Promise<void> {
+    const { facts, worker, location, keyGroups } = setup;
+    const { host, links } = this;
+    const graph = await buildGraph(await loadDefinition(this.job), facts.settings);
+    if (graph.nodes.map((node) => node.id).join("\n") !== setup.nodeIds.join("\n")) {
+      throw new InvalidJobError(
+        "The job built a different graph on a worker. Its shape must not depend on time, chance or the thread.",
+      );
+    }
+    const scope: Scope = {
+      facts,
+      host,
+      signal: this.abort.signal,
+      metrics: this.metrics,
+      routed: routedIds(graph),
+      log: (line) => links.toCoordinator({ type: "log", line }),
+      fail: (error, operatorId) => this.fail(error, operatorId),
+    };
+    const contextOf = (node: GraphNode): WorkerContext => ({
+      ...createContext(scope, node.id),
+      worker,
+      requestCheckpoint: () => links.toCoordinator({ type: "checkpoint-wanted" }),
+    });
+    const storage = host.openStorage(location);
+    const { identity, epoch, parallelism } = facts;
+    const spools = new SpoolStore(storage, epoch, String(worker));
+    if (graph.nodes.some((node) => node.kind === "operator" && node.keyed)) {
+      const options = { location, keyGroups, worker, parallelism, epoch, memory: setup.stateMemory };
+      this.backend = await openKeyedBackend(host, storage, options);
+    }
+    this.wiring = new Wiring(graph, setup, this.taskOwner(), links.toPeer, contextOf);
+    for (const [node, { stage, task }] of this.wiring.placed) {
+      if (scope.signal.aborted) return;
+      try {
+        if (node.kind === "operator") await openOperator(node, stage, task, contextOf(node), setup, this.backend);
+        if (node.kind !== "sink") continue;
+        const context = {
+          ...contextOf(node),
+          identity,
+          epoch,
+          spools,
+          schema: node.input.schema,
+          note: (key: string, value: Json | undefined) => this.note(node.id, key, value),
+          reject: stage.reject.bind(stage),
+        };
+        stage.operator = await openSinkOperator(node.sink, context, setup.plans.get(node.id));
+      } catch (error) {
+        this.fail(error, node.id);
+      }
+    }
+    if (!scope.signal.aborted) links.toCoordinator({ type: "ready" });
+  }
+
+  private taskOwner(): TaskOwner {
+    return {
+      clock: this.host.clock,
+      signal: this.abort.signal,
+      relieve: () => this.backend?.relieve(),
+      taskEnded: () => {
+        if (++this.tasksEnded === this.tasks.length) this.links.toCoordinator({ type: "ended" });
+      },
+      snapshotTaken: (checkpoint, snapshot, nodeId) => {
+        snapshot.catch((error: unknown) => this.fail(error, nodeId));
+        if (this.snapshots.push(snapshot) < this.stages.length) return;
+        this.acknowledge(checkpoint, this.snapshots).catch((error: unknown) => this.fail(error));
+        this.snapshots = [];
+      },
+    };
+  }
+
+  private async acknowledge(checkpoint: number, pending: readonly Promise<NodeSnapshot>[]): Promise<void> {
+    const snapshots = Uint8Array.from(valueCodec.encode(await Promise.all(pending)));
+    if (this.abort.signal.aborted) return;
+    this.report();
+    this.links.toCoordinator({ type: "ack", checkpoint, snapshots });
+  }
+
+  private note(sink: string, key: string, value: Json | undefined): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.abort.signal.throwIfAborted();
+      const request = ++this.notesAsked;
+      this.notes.set(request, { resolve, reject });
+      this.links.toCoordinator({ type: "note", request, sink, key, value });
+    });
+  }
+
+  private keepReporting(): void {
+    afterUnlessAborted(this.host.clock, this.abort.signal, REPORT_EVERY, () => {
+      this.report();
+      this.keepReporting();
+    });
+  }
+
+  private report(): void {
+    const report = { nodes: this.tasks.flatMap((task) => task.reports()), samples: this.metrics.samples() };
+    this.links.toCoordinator({ type: "report", report });
+  }
+
+  private halt(): void {
+    this.abort.abort();
+    for (const note of this.notes.values()) note.reject(this.abort.signal.reason);
+  }
+
+  private async close(): Promise<void> {
+    this.halt();
+    await this.opening;
+    await Promise.allSettled([
+      ...this.sources.map((source) => source.closeReaders()),
+      ...this.stages.map(async (stage) => stage.operator.close?.()),
+      this.backend?.close(),
+    ]);
+    this.links.toCoordinator({ type: "closed" });
+  }
+}

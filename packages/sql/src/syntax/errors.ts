@@ -1,0 +1,92 @@
+import { distance } from "fastest-levenshtein";
+import { InvalidJobError } from "#rows";
+
+export interface Script {
+  readonly text: string;
+  /** The file's name, where there is one. */
+  readonly name?: string | undefined;
+}
+
+export interface Position {
+  readonly script: Script;
+  readonly offset: number;
+}
+
+const EXCERPT_MARGIN = 60;
+const SECRET_KEY = "password|secret|token|jaas|credential|access[-._]?key";
+const SECRET_OPTION = new RegExp(`((?:${SECRET_KEY})[\\w.-]{0,80}'?\\s*=?\\s*')((?:[^'\\n]|'')*)`, "gi");
+const SECRET_IN_URL = /([?&;]password=|:\/\/[^\s:/@']{1,200}:(?=[^\s@'/]{1,200}@))([^\s&;'@]*)/gi;
+
+/** Overwrites passwords with as many stars, so that a caret stays under its column. */
+export function maskSecrets(text: string): string {
+  const mask = (_: string, before: string, secret: string): string => before + "*".repeat(secret.length);
+  return text.replace(SECRET_OPTION, mask).replace(SECRET_IN_URL, mask);
+}
+
+function locate({ script, offset }: Position): { line: number; column: number; excerpt: string } {
+  const text = maskSecrets(script.text);
+  const start = offset === 0 ? 0 : text.lastIndexOf("\n", offset - 1) + 1;
+  const newline = text.indexOf("\n", offset);
+  const end = newline < 0 ? text.length : newline;
+  const from = Math.max(start, offset - EXCERPT_MARGIN);
+  const to = Math.min(end, offset + EXCERPT_MARGIN);
+  const before = (from > start ? "…" : "") + text.slice(from, offset);
+  const shown = `${before}${text.slice(offset, to)}${to < end ? "…" : ""}`.replace(/\p{Cc}/gu, " ").trimEnd();
+  return {
+    line: text.slice(0, start).split("\n").length,
+    column: offset - start + 1,
+    excerpt: `  ${shown}\n  ${" ".repeat([...before].length)}^`,
+  };
+}
+
+/** A script is wrong. The message shows the place, with a caret. */
+export class SqlError extends InvalidJobError {
+  override name = "SqlError";
+  /** Counted from 1. Absent for a query that was not written as text. */
+  readonly line: number | undefined;
+  readonly column: number | undefined;
+
+  constructor(reason: string, at: Position | undefined) {
+    const place = at && locate(at);
+    const file = at?.script.name ? `${at.script.name}, line` : "Line";
+    super(place ? `${file} ${place.line}, column ${place.column}: ${reason}\n${place.excerpt}` : reason);
+    this.line = place?.line;
+    this.column = place?.column;
+  }
+}
+
+/** Gives an error that has no place yet the place `at`. */
+export function placed(error: unknown, at: Position | undefined): unknown {
+  const hasPlace = error instanceof SqlError && error.line !== undefined;
+  return error instanceof InvalidJobError && !hasPlace ? new SqlError(error.message, at) : error;
+}
+
+export function placing<T>(at: Position | undefined, action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    throw placed(error, at);
+  }
+}
+
+/** The candidate that `name` most likely misspells. */
+export function nearest(name: string, candidates: Iterable<string>): string | undefined {
+  let best: string | undefined;
+  let least = Math.min(4, Math.max(1, Math.ceil(name.length / 3))) + 1;
+  for (const candidate of candidates) {
+    const gap = distance(name.toLowerCase(), candidate.toLowerCase());
+    if (gap < least) [best, least] = [candidate, gap];
+  }
+  return best;
+}
+
+const LISTED = 12;
+
+/** A sentence, with a space before it, that offers the nearest candidate or else lists them. */
+export function suggest(name: string, candidates: Iterable<string>): string {
+  const all = [...new Set(candidates)];
+  const best = nearest(name, all);
+  if (best !== undefined) return ` Did you mean "${best}"?`;
+  if (all.length === 0) return "";
+  return ` The choices are: ${all.slice(0, LISTED).join(", ")}${all.length > LISTED ? ", …" : "."}`;
+}

@@ -1,0 +1,142 @@
+import { type Position, type Script, SqlError } from "./errors.js";
+import { LIMITS } from "./limits.js";
+
+export interface Token extends Position {
+  readonly kind: "word" | "quoted" | "string" | "bytes" | "number" | "symbol" | "hint" | "end";
+  /** Without quotes and escapes. */
+  readonly text: string;
+  /** What the grammar matches: a word in upper case, or a symbol. Empty for the other kinds. */
+  readonly key: string;
+  readonly end: number;
+}
+
+const SPACE = /\s+|(?:--|\/\/)[^\n]*/y;
+const WORD = /[\p{L}_$][\p{L}\p{N}\p{M}_$]*/uy;
+const NUMBER = /(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?/y;
+const SYMBOL = /<>|!=|<=|>=|\|\||=>|[-+*/%=<>(),.;[\]:?{}|^@&]/y;
+const STRING_PREFIX = /(?:[xX]|[uU]&|[nN]|_UTF-?(?:8|16)(?:LE)?)'/y;
+const LOOKALIKES: Readonly<Record<string, string>> = {
+  '"': "Write names in `backticks` and text in 'single quotes'.",
+  "#": "A comment starts with --.",
+  "‘": "Use the plain quote '.",
+  "’": "Use the plain quote '.",
+  "“": "Use the plain quote '.",
+  "，": "Use the plain comma.",
+  "；": "Use the plain semicolon.",
+  "（": "Use a plain parenthesis.",
+  "）": "Use a plain parenthesis.",
+};
+
+/** Reads a script file: UTF-8 or UTF-16, with or without a byte order mark. */
+export function decodeScript(bytes: Uint8Array): string {
+  const [first, second] = bytes;
+  const littleEndian = (first === 0xff && second === 0xfe) || (first > 0 && second === 0);
+  const bigEndian = (first === 0xfe && second === 0xff) || (first === 0 && second > 0);
+  const encoding = littleEndian ? "utf-16le" : bigEndian ? "utf-16be" : "utf-8";
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    throw new SqlError(`The script is not valid ${encoding.toUpperCase()}. Save it as UTF-8.`, undefined);
+  }
+}
+
+export function scriptOf(input: string | Uint8Array, name?: string): Script {
+  if (input.length > LIMITS.scriptCharacters) {
+    throw new SqlError(
+      `The script is longer than the limit of ${LIMITS.scriptCharacters} characters. Keep data in a file, and read it with the filesystem connector.`,
+      undefined,
+    );
+  }
+  const text = typeof input === "string" ? input : decodeScript(input);
+  return { text: text.replace(/^\uFEFF/, "").replace(/\r\n?/g, "\n"), name };
+}
+
+/** Makes tokens one at a time, so that a parser can take raw text where the grammar has some. */
+export class Lexer {
+  private count = 0;
+
+  constructor(
+    private readonly script: Script,
+    public offset = 0,
+  ) {}
+
+  next(): Token {
+    const { text } = this.script;
+    for (;;) {
+      if (this.match(SPACE) !== undefined) continue;
+      if (!text.startsWith("/*", this.offset)) break;
+      const start = this.offset;
+      const close = text.indexOf("*/", start + 2);
+      if (close < 0) throw this.error("This comment never ends. Close it with */.", start);
+      this.offset = close + 2;
+      if (text[start + 2] === "+") return this.token("hint", text.slice(start + 3, close), start);
+    }
+    const start = this.offset;
+    if (++this.count > LIMITS.tokens) {
+      throw this.error(`The script has more than the limit of ${LIMITS.tokens} tokens. Split it.`, start);
+    }
+    if (start >= text.length) return this.token("end", "", start);
+    if (text[start] === "'") return this.token("string", this.quoted("'"), start);
+    if (text[start] === "`") return this.token("quoted", this.quoted("`"), start);
+    return this.unquoted(start);
+  }
+
+  private unquoted(start: number): Token {
+    const number = this.match(NUMBER);
+    if (number !== undefined) return this.token("number", number, start);
+    const symbol = this.match(SYMBOL);
+    if (symbol !== undefined) return this.token("symbol", symbol, start, symbol);
+    const prefix = this.match(STRING_PREFIX);
+    if (prefix !== undefined) return this.prefixedString(prefix[0].toUpperCase(), start);
+    const word = this.match(WORD);
+    if (word !== undefined) return this.token("word", word, start, word.toUpperCase());
+    const character = String.fromCodePoint(this.script.text.codePointAt(start) ?? 0);
+    const advice = LOOKALIKES[character] ?? "Remove it, or put it inside quotes.";
+    throw this.error(`Unexpected character ${JSON.stringify(character)}. ${advice}`, start);
+  }
+
+  private prefixedString(prefix: string, start: number): Token {
+    this.offset--;
+    const body = this.quoted("'");
+    if (prefix === "X") {
+      if (/^(?:[0-9a-f]{2})*$/i.test(body)) return this.token("bytes", body, start);
+      throw this.error("A binary literal holds pairs of hex digits, such as x'0A1B'.", start);
+    }
+    if (prefix !== "U") return this.token("string", body, start);
+    const marker = this.match(/\s+UESCAPE\s+'[^'\w\s+]'/iy)?.at(-2) ?? "\\";
+    const escapes = new RegExp(`\\${marker}(?:(\\${marker})|([0-9a-f]{4})|\\+(0[0-9a-f]{5}|10[0-9a-f]{4}))?`, "gi");
+    const unescaped = body.replace(escapes, (_, itself?: string, short?: string, long?: string) => {
+      const digits = short ?? long;
+      if (digits !== undefined) return String.fromCodePoint(Number.parseInt(digits, 16));
+      if (itself !== undefined) return itself;
+      throw this.error("A Unicode escape needs four hex digits, such as U&'\\0001'.", start);
+    });
+    return this.token("string", unescaped, start);
+  }
+
+  private quoted(quote: string): string {
+    const { text } = this.script;
+    const start = this.offset;
+    let close = text.indexOf(quote, start + 1);
+    while (close >= 0 && text[close + 1] === quote) close = text.indexOf(quote, close + 2);
+    if (close < 0) throw this.error(`This ${quote} is never closed. Inside quotes, write ${quote} twice.`, start);
+    this.offset = close + 1;
+    return text.slice(start + 1, close).replaceAll(quote + quote, quote);
+  }
+
+  private match(pattern: RegExp): string | undefined {
+    pattern.lastIndex = this.offset;
+    if (!pattern.test(this.script.text)) return undefined;
+    const matched = this.script.text.slice(this.offset, pattern.lastIndex);
+    this.offset = pattern.lastIndex;
+    return matched;
+  }
+
+  private token(kind: Token["kind"], text: string, offset: number, key = ""): Token {
+    return { kind, text, key, script: this.script, offset, end: this.offset };
+  }
+
+  private error(reason: string, offset: number): SqlError {
+    return new SqlError(reason, { script: this.script, offset });
+  }
+}

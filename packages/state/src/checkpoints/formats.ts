@@ -1,0 +1,127 @@
+import type { Json } from "#rows";
+import type { KeyedSnapshot } from "../contracts/keyed.js";
+import type { Storage } from "../contracts/storage.js";
+import { decodeDocument, encodeDocument } from "../document.js";
+
+const HEAD = { kind: "head", version: 1 };
+const MANIFEST = { kind: "manifest", version: 1 };
+
+export interface StoredFile {
+  readonly name: string;
+  readonly size: number;
+}
+
+/** Staged work that a checkpoint lists and that has no receipt yet. Its removal from the head is the receipt. */
+export interface PendingCommit {
+  readonly id: string;
+  readonly checkpoint: number;
+  readonly sink: string;
+  readonly lane: string;
+  readonly handle: unknown;
+  readonly spools: readonly StoredFile[];
+  readonly description: string | undefined;
+}
+
+/** By sink id, then by key. */
+export type Notes = ReadonlyMap<string, Readonly<Record<string, Json>>>;
+
+export interface CheckpointRef {
+  readonly id: number;
+  readonly manifest: string;
+}
+
+export interface Fingerprints {
+  readonly job: string;
+  readonly inputs: string;
+}
+
+/** The one mutable record of a job. Ownership, checkpoints and receipts all contend on its atomic write. */
+export interface Head {
+  readonly jobName: string;
+  readonly identity: string;
+  readonly epoch: number;
+  /** Oldest first. Only the last is ever restored without being asked for. */
+  readonly checkpoints: readonly CheckpointRef[];
+  readonly pending: readonly PendingCommit[];
+  readonly notes: Notes;
+  /** Identities that this folder has left behind, until their staged work is discarded. */
+  readonly retired: readonly { readonly identity: string; readonly notes: Notes }[];
+  /** The identity and number of the checkpoint or savepoint that this state began from. */
+  readonly restoredFrom?: string | undefined;
+  readonly finished?: (Fingerprints & { readonly drained: boolean }) | undefined;
+  /** Set when the folder is a savepoint, with how the job went on from it. */
+  readonly savepoint?: "running" | "stopped" | "drained" | undefined;
+}
+
+export interface StoredSplit {
+  readonly split: { readonly id: string };
+  readonly position: unknown;
+  readonly finished: boolean;
+}
+
+/** One operator's state, from all workers. */
+export interface OperatorState {
+  readonly id: string;
+  readonly name: string;
+  readonly shape: string | undefined;
+  /** For an id that was derived: how many operators of this name had one. */
+  readonly derivedAmong: number | undefined;
+  readonly keyed: readonly KeyedSnapshot[];
+  readonly unkeyed: readonly unknown[];
+  readonly splits: readonly StoredSplit[];
+  readonly watermark: number;
+}
+
+export interface Manifest {
+  readonly id: number;
+  readonly epoch: number;
+  readonly takenAt: number;
+  readonly keyGroups: number;
+  readonly parallelism: number;
+  readonly operators: readonly OperatorState[];
+}
+
+export function encodeHead(head: Head): Buffer {
+  return encodeDocument(HEAD.kind, HEAD.version, head);
+}
+
+export function decodeHead(bytes: Buffer, storage: Storage): Head {
+  return decodeDocument(bytes, { ...HEAD, name: `${storage.location}/head` }).value as Head;
+}
+
+export async function readHead(storage: Storage): Promise<Head | undefined> {
+  const stored = await storage.readHead();
+  return stored && decodeHead(stored.bytes, storage);
+}
+
+export async function writeFile(
+  storage: Storage,
+  name: string,
+  chunks: AsyncIterable<Buffer> | Buffer[],
+): Promise<void> {
+  const file = await storage.create(name);
+  try {
+    for await (const chunk of chunks) await file.append(chunk);
+    await file.finish();
+  } catch (error) {
+    await file.discard();
+    throw error;
+  }
+}
+
+/** Every file's name starts with the epoch that wrote it, so no two owners ever write the same one. */
+export async function writeManifest(storage: Storage, manifest: Manifest): Promise<CheckpointRef> {
+  const name = `checkpoints/${manifest.epoch}-${manifest.id}`;
+  await writeFile(storage, name, [encodeDocument(MANIFEST.kind, MANIFEST.version, manifest)]);
+  return { id: manifest.id, manifest: name };
+}
+
+export async function readManifest(storage: Storage, checkpoint: CheckpointRef): Promise<Manifest> {
+  const name = `${storage.location}/${checkpoint.manifest}`;
+  return decodeDocument(await storage.read(checkpoint.manifest), { ...MANIFEST, name }).value as Manifest;
+}
+
+export function stateFilesOf(operators: readonly OperatorState[]): StoredFile[] {
+  const files = operators.flatMap((operator) => operator.keyed).flatMap((snapshot) => snapshot.files);
+  return [...new Map(files.map(({ name, size }) => [name, { name, size }])).values()];
+}

@@ -1,0 +1,5 @@
+export * from "./formats.js";
+export * from "./ledger.js";
+export * from "./retention.js";
+export * from "./savepoints.js";
+export * from "./spools.js";

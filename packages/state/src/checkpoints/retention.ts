@@ -1,0 +1,53 @@
+import type { Storage } from "../contracts/storage.js";
+import { type CheckpointRef, type Head, type Manifest, readManifest, stateFilesOf } from "./formats.js";
+
+export const STORED_FOLDERS = ["checkpoints", "state", "spool"] as const;
+
+/** Removes the files that no retained checkpoint needs. It acts only on heads that this owner has written. */
+export class Retention {
+  private readonly filesOf = new Map<string, readonly string[]>();
+  private readonly pinned = new Set<string>();
+
+  constructor(private readonly storage: Storage) {}
+
+  /** Removes what earlier epochs left behind. Files of this epoch or a later one are never touched. */
+  async sweep(head: Head): Promise<void> {
+    for (const checkpoint of head.checkpoints) {
+      const newest = checkpoint === head.checkpoints.at(-1);
+      // Damage to an older checkpoint must not stop a job that doesn't need it.
+      const manifest = await readManifest(this.storage, checkpoint).catch((error: unknown) => {
+        if (newest) throw error;
+      });
+      this.track(checkpoint, manifest ?? { operators: [] });
+    }
+    const spools = head.pending.flatMap((pending) => pending.spools.map((spool) => spool.name));
+    const needed = new Set([...[...this.filesOf.values()].flat(), ...spools]);
+    for (const folder of STORED_FOLDERS) {
+      for (const name of await this.storage.list(folder)) {
+        const epoch = Number.parseInt(name.slice(folder.length + 1), 10);
+        if (epoch < head.epoch && !needed.has(name)) await this.storage.remove(name);
+      }
+    }
+  }
+
+  track(checkpoint: CheckpointRef, manifest: Pick<Manifest, "operators">): void {
+    const files = stateFilesOf(manifest.operators).map((file) => file.name);
+    this.filesOf.set(checkpoint.manifest, [checkpoint.manifest, ...files]);
+  }
+
+  /** Keeps a checkpoint's files, while it is being copied, until the returned function is called. */
+  pin(checkpoint: CheckpointRef): () => void {
+    this.pinned.add(checkpoint.manifest);
+    return () => void this.pinned.delete(checkpoint.manifest);
+  }
+
+  async prune(head: Head): Promise<void> {
+    const kept = new Set([...head.checkpoints.map((checkpoint) => checkpoint.manifest), ...this.pinned]);
+    const needed = new Set([...kept].flatMap((manifest) => this.filesOf.get(manifest) ?? []));
+    const expired = [...this.filesOf].filter(([manifest]) => !kept.has(manifest));
+    for (const [manifest] of expired) this.filesOf.delete(manifest);
+    for (const name of new Set(expired.flatMap(([, files]) => files))) {
+      if (!needed.has(name)) await this.storage.remove(name);
+    }
+  }
+}

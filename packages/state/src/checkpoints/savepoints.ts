@@ -1,0 +1,86 @@
+import { InvalidJobError } from "#rows";
+import type { StateHost } from "../contracts/host.js";
+import type { Storage } from "../contracts/storage.js";
+import {
+  type CheckpointRef,
+  encodeHead,
+  type Head,
+  type Manifest,
+  readHead,
+  readManifest,
+  type StoredFile,
+  stateFilesOf,
+  writeFile,
+  writeManifest,
+} from "./formats.js";
+
+const COPY_CHUNK = 8 << 20;
+
+/** A checkpoint or savepoint, opened for reading only. */
+export interface StoredCheckpoint {
+  readonly storage: Storage;
+  readonly head: Head;
+  readonly ref: CheckpointRef;
+  readonly manifest: Manifest;
+}
+
+/** `path` is a savepoint, a state folder (for its newest checkpoint), or a file in a state folder's `checkpoints`. */
+export async function openCheckpoint(host: StateHost, path: string): Promise<StoredCheckpoint> {
+  const [, folder, number] = /^(.*)[/\\]checkpoints[/\\](\d+-\d+)$/.exec(path) ?? [];
+  const storage = host.openStorage(folder ?? path);
+  const head = await readHead(storage);
+  if (!head)
+    throw new InvalidJobError(`${path} holds no savepoint or checkpoint: it has no file named "head". Check the path.`);
+  const ref = number
+    ? head.checkpoints.find((one) => one.manifest === `checkpoints/${number}`)
+    : head.checkpoints.at(-1);
+  if (!ref) {
+    const complete = head.checkpoints.map((one) => one.manifest).join(", ") || "none";
+    throw new InvalidJobError(
+      `${path} is not a completed checkpoint. The completed ones in ${storage.location}: ${complete}.`,
+    );
+  }
+  return { storage, head, ref, manifest: await readManifest(storage, ref) };
+}
+
+export async function copyFiles(from: Storage, to: Storage, files: readonly StoredFile[]): Promise<void> {
+  async function* chunksOf({ name, size }: StoredFile): AsyncIterable<Buffer> {
+    for (let offset = 0; offset < size; offset += COPY_CHUNK) {
+      yield await from.read(name, { offset, length: Math.min(COPY_CHUNK, size - offset) });
+    }
+  }
+  for (const file of files) {
+    await to.remove(file.name);
+    await writeFile(to, file.name, chunksOf(file));
+  }
+}
+
+export async function checkSavepointTarget(target: Storage): Promise<void> {
+  if (await target.readHead()) {
+    throw new InvalidJobError(`${target.location} already holds a savepoint or a job's state. Choose a new folder.`);
+  }
+}
+
+/** A savepoint is a state folder of one checkpoint with nothing pending. Its head, written last, makes it count. */
+export async function writeSavepoint(
+  { storage, head, manifest }: Omit<StoredCheckpoint, "ref">,
+  target: Storage,
+  kind: NonNullable<Head["savepoint"]>,
+): Promise<void> {
+  await checkSavepointTarget(target);
+  await copyFiles(storage, target, stateFilesOf(manifest.operators));
+  for (const leftover of await target.list("checkpoints")) await target.remove(leftover);
+  const { jobName, identity, epoch } = head;
+  const checkpoints = [await writeManifest(target, manifest)];
+  const saved: Head = {
+    jobName,
+    identity,
+    epoch,
+    checkpoints,
+    pending: [],
+    notes: new Map(),
+    retired: [],
+    savepoint: kind,
+  };
+  if ((await target.swapHead(encodeHead(saved), undefined)) === undefined) await checkSavepointTarget(target);
+}

@@ -1,0 +1,73 @@
+import { checksum, PermanentError } from "#rows";
+import type { Storage } from "../contracts/storage.js";
+import type { StoredFile } from "./formats.js";
+
+const MAGIC = "TRSPOOL";
+const VERSION = 1;
+const FILE_HEADER = MAGIC.length + 1;
+const CHUNK_HEADER = 8;
+
+interface SpoolFile {
+  append(chunk: Uint8Array): Promise<void>;
+  finish(): Promise<StoredFile>;
+  discard(): Promise<void>;
+}
+
+/** Files of chunks, each behind its length and CRC-32. `owner` is unique among the writers of one epoch. */
+export class SpoolStore {
+  private created = 0;
+
+  constructor(
+    private readonly storage: Storage,
+    private readonly epoch: number,
+    private readonly owner: string,
+  ) {}
+
+  async create(): Promise<SpoolFile> {
+    const name = `spool/${this.epoch}-${this.owner}-${++this.created}`;
+    const file = await this.storage.create(name);
+    await file.append(Buffer.from(MAGIC + String.fromCharCode(VERSION), "latin1"));
+    let size = FILE_HEADER;
+    return {
+      async append(chunk) {
+        const header = Buffer.alloc(CHUNK_HEADER);
+        header.writeUInt32LE(chunk.length, 0);
+        header.writeUInt32LE(checksum(chunk), 4);
+        await file.append(header);
+        await file.append(chunk);
+        size += CHUNK_HEADER + chunk.length;
+      },
+      finish: () => file.finish().then(() => ({ name, size })),
+      discard: () => file.discard(),
+    };
+  }
+
+  async *read({ name, size }: StoredFile): AsyncIterable<Buffer> {
+    const place = `${this.storage.location}/${name}`;
+    const damaged = (offset: number): Error =>
+      new PermanentError(
+        `The spool ${place} is damaged at byte ${offset}, and it holds rows that are not committed. Put it back from a backup, then run the same command.`,
+      );
+    const start = await this.storage.read(name, { offset: 0, length: FILE_HEADER });
+    const version = start[MAGIC.length];
+    if (start.toString("latin1", 0, MAGIC.length) !== MAGIC || version === 0) throw damaged(0);
+    if (version > VERSION) {
+      throw new PermanentError(
+        `The spool ${place} has format version ${version}, and this Tailrace reads up to ${VERSION}. Upgrade Tailrace.`,
+      );
+    }
+    for (let offset = FILE_HEADER; offset < size; ) {
+      const header = await this.storage.read(name, { offset, length: CHUNK_HEADER });
+      const length = header.readUInt32LE(0);
+      if (offset + CHUNK_HEADER + length > size) throw damaged(offset);
+      const chunk = await this.storage.read(name, { offset: offset + CHUNK_HEADER, length });
+      if (checksum(chunk) !== header.readUInt32LE(4)) throw damaged(offset);
+      yield chunk;
+      offset += CHUNK_HEADER + length;
+    }
+  }
+
+  remove(spool: StoredFile): Promise<void> {
+    return this.storage.remove(spool.name);
+  }
+}
