@@ -14,6 +14,8 @@ export interface WorkingStore {
   get(key: Buffer): Buffer | undefined;
   /** Starts a group of writes, which `get` sees once `commit` has resolved. Keys and values are copied at once. */
   batch(): { put(key: Buffer, value: Buffer): void; delete(key: Buffer): void; commit(): Promise<void> };
+  /** Deletes the dead values with keys from `from` up to `to`, and frees their space. No batch runs meanwhile. */
+  purge(from: Buffer, to: Buffer, isDead: (value: Buffer) => boolean): Promise<void>;
   /** Closes the store and removes its files. */
   destroy(): Promise<void>;
 }

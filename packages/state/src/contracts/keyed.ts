@@ -103,4 +103,6 @@ export interface KeyedBackendOptions {
   readonly epoch: number;
   /** The cache's budget in bytes. */
   readonly memory: number;
+  /** Promises that `snapshot` is never called, so that no changes are tracked and nothing is written to storage. */
+  readonly ephemeral?: boolean;
 }

@@ -1,0 +1,85 @@
+import { type FileHandle, mkdir, open, readdir, readFile, realpath, rename, unlink } from "node:fs/promises";
+import { resolve } from "node:path";
+import { codeOf, type Disk } from "./disk.js";
+
+/** Folders that can't be opened or synced: any on Windows, an unreadable parent, some network file systems. */
+const UNSYNCABLE = new Set<string | undefined>(["EISDIR", "EPERM", "EACCES", "EINVAL", "ENOTSUP"]);
+
+/** A second attempt from this process must not reach LevelDB: closing its handle would drop the first one's lock. */
+const lockedHere = new Set<string>();
+
+async function withFile<T>(path: string, use: (file: FileHandle) => Promise<T>): Promise<T> {
+  const file = await open(path, "r");
+  try {
+    return await use(file);
+  } finally {
+    await file.close();
+  }
+}
+
+async function readRange(file: FileHandle, offset: number, length: number): Promise<Buffer> {
+  const bytes = Buffer.allocUnsafe(Math.max(0, Math.min(length, (await file.stat()).size - offset)));
+  let filled = 0;
+  while (filled < bytes.length) {
+    const { bytesRead } = await file.read(bytes, filled, bytes.length - filled, offset + filled);
+    if (bytesRead === 0) break;
+    filled += bytesRead;
+  }
+  return bytes.subarray(0, filled);
+}
+
+/** Node has no file locks, so this holds an empty LevelDB open. */
+async function openLock(path: string): Promise<{ close(): Promise<void> } | undefined> {
+  const { Level } = await import("level");
+  for (let attempt = 1; ; attempt++) {
+    const db = new Level(path);
+    try {
+      await db.open();
+      return db;
+    } catch (error) {
+      const cause = (error as Error).cause ?? error;
+      if (codeOf(cause) === "LEVEL_LOCKED") return undefined;
+      if (attempt > 1) throw cause;
+      // A power cut can tear its files. Destroying them takes the lock first, so it can't harm an owner.
+      await (Level as unknown as { destroy(path: string): Promise<void> }).destroy(path);
+    }
+  }
+}
+
+export const nodeDisk: Disk = {
+  makeFolder: (path) => mkdir(resolve(path), { recursive: true }),
+  async open(path) {
+    const file = await open(path, "wx");
+    return { write: (bytes) => file.writeFile(bytes), sync: () => file.datasync(), close: () => file.close() };
+  },
+  read: (path, range) =>
+    range ? withFile(path, (file) => readRange(file, range.offset, range.length)) : readFile(path),
+  rename,
+  async syncFolder(path) {
+    try {
+      await withFile(path, (folder) => folder.sync());
+    } catch (error) {
+      if (!UNSYNCABLE.has(codeOf(error))) throw error;
+    }
+  },
+  remove: unlink,
+  async list(path) {
+    const entries = await readdir(path, { withFileTypes: true });
+    return entries.filter((entry) => !entry.isDirectory()).map((entry) => entry.name);
+  },
+  async lock(path) {
+    await mkdir(path, { recursive: true });
+    const real = await realpath(path);
+    if (lockedHere.has(real)) return undefined;
+    lockedHere.add(real);
+    let db: Awaited<ReturnType<typeof openLock>>;
+    try {
+      db = await openLock(real);
+    } finally {
+      if (!db) lockedHere.delete(real);
+    }
+    const held = db;
+    let released: Promise<void> | undefined;
+    return held && (() => (released ??= held.close().finally(() => lockedHere.delete(real))));
+  },
+};
