@@ -83,3 +83,15 @@ export function createContext(scope: Scope, operator: string): Context {
     fail: (error) => scope.fail(error, operator),
   };
 }
+
+/** Waits until `work` has settled either way, or for `ms`. */
+export function withinTime(clock: Clock, ms: number, work: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const cancel = clock.after(ms, resolve);
+    const settled = (): void => {
+      cancel();
+      resolve();
+    };
+    work.then(settled, settled);
+  });
+}

@@ -5,6 +5,8 @@ export type Settings = Readonly<Record<string, string>>;
 
 export interface JobDefinition {
   readonly name: string;
+  /** Changes when the job does in ways that its graph doesn't show. */
+  readonly fingerprint?: string;
   /** Runs once for the coordinator and once for each worker, and must build the same graph each time. */
   build(graph: Graph, settings: Settings): void | Promise<void>;
 }
@@ -15,6 +17,8 @@ export interface JobModule {
   readonly argument?: Json;
   /** What to call the module in errors. */
   readonly shownAs?: string;
+  /** Changes when the job's code does, so that a finished job can tell whether it is still finished. */
+  readonly fingerprint?: string;
 }
 
 export async function loadDefinition(job: JobDefinition | JobModule): Promise<JobDefinition> {

@@ -1,4 +1,5 @@
 import { InvalidJobError, messageOf, PermanentError } from "#rows";
+import { OwnershipLost } from "#state";
 
 /** An error as it crosses threads. */
 export interface Failure {
@@ -23,4 +24,13 @@ export function fromFailure({ kind, message, stack }: Failure): Error {
   const error = new { invalid: InvalidJobError, permanent: PermanentError, transient: Error }[kind](message);
   if (stack) error.stack = stack.includes(message) ? stack : `${error.name}: ${message}\n${stack}`;
   return error;
+}
+
+/** Runs a connector's code, and puts its id in front of whatever it throws. */
+export async function blaming<T>(operatorId: string, action: () => Promise<T> | T): Promise<T> {
+  try {
+    return await action();
+  } catch (error) {
+    throw error instanceof OwnershipLost ? error : fromFailure(toFailure(error, operatorId));
+  }
 }

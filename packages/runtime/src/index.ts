@@ -1,7 +1,14 @@
 export type { Clock, Key, KeyedState, ListTable, MapTable, TableOptions, Timer, TimerQueue, ValueTable } from "#state";
 export type * from "./contracts/context.js";
+export type * from "./contracts/diagnosis.js";
 export type * from "./contracts/operator.js";
 export type * from "./contracts/sink.js";
 export type * from "./contracts/source.js";
+export { type JobDefinition, type JobModule, loadDefinition, type Settings } from "./definition.js";
 export * from "./duration.js";
 export * from "./graph.js";
+export { type Host, nodeHost } from "./host.js";
+export type * from "./job/handle.js";
+export { defaultStateOf, type HostedRunOptions, type RestartOptions, type RunOptions } from "./job/options.js";
+export { runJob } from "./job/run.js";
+export type * from "./job/status.js";

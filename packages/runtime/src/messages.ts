@@ -1,6 +1,7 @@
 import type { Json, PackedRows, RowKind } from "#rows";
 import type { KeyedSnapshot, OperatorState } from "#state";
 import type { AttemptFacts, LogLine } from "./context.js";
+import type { DeadLetter } from "./contracts/context.js";
 import type { Batch } from "./contracts/operator.js";
 import type { Prepared } from "./contracts/sink.js";
 import type { Split, SplitProgress } from "./contracts/source.js";
@@ -52,7 +53,7 @@ export type ToWorker =
   | { readonly type: "run" | "drain" | "close" }
   | Barrier
   | { readonly type: "checkpointed" | "committed"; readonly checkpoint: number }
-  | { readonly type: "noted"; readonly request: number };
+  | { readonly type: "granted"; readonly request: number };
 
 /** One worker's share of one node's state. */
 export interface NodeSnapshot {
@@ -69,6 +70,7 @@ export interface NodeReport {
   readonly rowsIn: number;
   readonly rowsOut: number;
   readonly deadLetters: number;
+  readonly latestDeadLetters: readonly DeadLetter[];
   readonly watermark: number;
   readonly blockedMs: number;
 }
@@ -89,6 +91,7 @@ export type FromWorker =
       readonly key: string;
       readonly value: Json | undefined;
     }
+  | { readonly type: "commit-wanted"; readonly request: number }
   | { readonly type: "report"; readonly report: WorkerReport }
   | { readonly type: "log"; readonly line: LogLine }
   | { readonly type: "failed"; readonly failure: Failure };

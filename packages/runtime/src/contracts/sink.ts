@@ -1,6 +1,7 @@
 import type { Json, RowKind, Schema } from "#rows";
 import type { Key } from "#state";
 import type { Context, Rejected, WorkerContext } from "./context.js";
+import type { DiagnosisContext, Finding } from "./diagnosis.js";
 
 export type Guarantee = "exactly-once" | "at-least-once" | "none";
 
@@ -109,4 +110,6 @@ export interface Sink<T, Handle = never, Plan = undefined> {
   routeBy?(plan: Plan, schema: Schema | undefined): ((row: T) => Key) | undefined;
   openWriter(context: WriterContext, plan: Plan): Promise<SinkWriter<T, Handle>> | SinkWriter<T, Handle>;
   openCommitter?(context: SinkContext, plan: Plan): Promise<Committer<Handle>> | Committer<Handle>;
+  /** The checks of `tailrace doctor`. Without them it only tries `plan`. */
+  diagnose?(context: DiagnosisContext): Promise<Finding[]>;
 }

@@ -18,7 +18,7 @@ export interface SourceBatch<T, Position> {
   readonly rows: T[];
   /** For a changelog. Without it every row is an insert. */
   readonly kinds?: RowKind[];
-  /** Reading from here gives exactly the rows after these. It must not be changed later. */
+  /** Reading from here gives exactly the rows after these. Any storable value will do. */
   readonly position: Position;
   /** Input that could not be read. It becomes dead letters, or stops the job when those have no route. */
   readonly rejected?: readonly Rejected[];
@@ -37,6 +37,8 @@ export interface Source<T, S extends Split = Split, Position = unknown> {
   readonly rediscoverEvery?: number;
   /** How many splits a worker reads at once, taken in order. Defaults to all, which splits that never end need. */
   readonly concurrentSplits?: number;
+  /** Promises that a position is never changed once yielded, which saves copying a large one for each batch. */
+  readonly immutablePositions?: boolean;
   /** Lists the input, on one thread. `known` is from the last checkpoint; a split with a known id is ignored. */
   splits(context: Context, known: readonly SplitProgress<S, Position>[]): Promise<readonly S[]> | readonly S[];
   /** Reads one split until it ends or `context.signal` aborts. It is pulled, so a slow job slows it. */

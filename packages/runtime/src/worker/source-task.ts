@@ -104,8 +104,10 @@ export class SourceTask extends Task implements SplitView {
     this.current = reader.id;
     if (rows.length > 0) reader.silentMs = 0;
     this.head.out.emit({ rows, kinds });
-    // Copied, because a reader may go on changing the object that it yielded.
-    this.progress.set(reader.id, { ...known, position: copyValue(position) });
+    this.progress.set(reader.id, {
+      ...known,
+      position: this.source.immutablePositions ? position : copyValue(position),
+    });
     await this.owner.clock.yield();
     if (!this.owner.signal.aborted) this.ask(reader);
   }

@@ -1,6 +1,6 @@
 import { copyValue, PermanentError } from "#rows";
 import type { OperatorStore } from "#state";
-import type { Rejected } from "../contracts/context.js";
+import type { DeadLetter, Rejected } from "../contracts/context.js";
 import type { Batch, Operator, Output } from "../contracts/operator.js";
 import type { Prepared } from "../contracts/sink.js";
 import type { GraphNode } from "../graph.js";
@@ -8,6 +8,7 @@ import type { NodeReport, NodeSnapshot } from "../messages.js";
 import { DEAD_LETTERS } from "../topology.js";
 
 const RECORD_SHOWN = 300;
+const DEAD_LETTERS_SHOWN = 10;
 
 /** What only sinks add to an operator. */
 export interface StageOperator extends Operator {
@@ -30,6 +31,7 @@ export class Stage {
   private rowsIn = 0;
   private rowsOut = 0;
   private deadLetters = 0;
+  private latestDeadLetters: readonly DeadLetter[] = [];
 
   readonly out: Output = {
     emit: (batch) => {
@@ -78,14 +80,16 @@ export class Stage {
   }
 
   reject({ origin, cause, record }: Rejected): void {
+    const shown = record.length > RECORD_SHOWN ? `${record.slice(0, RECORD_SHOWN)}…` : record;
     if (!this.consumers.has(DEAD_LETTERS)) {
-      const shown = record.length > RECORD_SHOWN ? `${record.slice(0, RECORD_SHOWN)}…` : record;
       throw new PermanentError(
         `${origin}: ${cause}\n  The record: ${shown}\n  Mend the cause and run the same command again, or give such records a route with job.deadLetters().to(sink).`,
       );
     }
     this.deadLetters++;
-    this.emitTo(DEAD_LETTERS, { rows: [{ operator: this.node.id, origin, cause, record }] });
+    const letter = { operator: this.node.id, origin, cause, record };
+    this.latestDeadLetters = [...this.latestDeadLetters, { ...letter, record: shown }].slice(-DEAD_LETTERS_SHOWN);
+    this.emitTo(DEAD_LETTERS, { rows: [letter] });
   }
 
   /** Cuts the state at once. The promise is for its files. */
@@ -95,8 +99,8 @@ export class Stage {
   }
 
   report(blockedMs: number): NodeReport {
-    const { rowsIn, rowsOut, deadLetters, finiteWatermark: watermark } = this;
-    return { id: this.node.id, rowsIn, rowsOut, deadLetters, watermark, blockedMs };
+    const { rowsIn, rowsOut, deadLetters, latestDeadLetters, finiteWatermark: watermark } = this;
+    return { id: this.node.id, rowsIn, rowsOut, deadLetters, latestDeadLetters, watermark, blockedMs };
   }
 
   private eachConsumer(tell: (consumer: Output) => void): void {

@@ -28,8 +28,8 @@ export interface WorkerLinks {
 export class Worker {
   private readonly abort = new AbortController();
   private readonly metrics = new MetricRegistry();
-  private readonly notes = new Map<number, { resolve(): void; reject(error: unknown): void }>();
-  private notesAsked = 0;
+  private readonly requests = new Map<number, { resolve(): void; reject(error: unknown): void }>();
+  private requestsMade = 0;
   private snapshots: Promise<NodeSnapshot>[] = [];
   private tasksEnded = 0;
   private opening: Promise<void> | undefined;
@@ -101,9 +101,9 @@ export class Worker {
       case "committed":
         for (const stage of this.stages) stage.operator.notice?.(message.type, message.checkpoint);
         break;
-      case "noted":
-        this.notes.get(message.request)?.resolve();
-        this.notes.delete(message.request);
+      case "granted":
+        this.requests.get(message.request)?.resolve();
+        this.requests.delete(message.request);
     }
   }
 
@@ -129,6 +129,7 @@ export class Worker {
       ...createContext(scope, node.id),
       worker,
       requestCheckpoint: () => links.toCoordinator({ type: "checkpoint-wanted" }),
+      awaitCommit: () => this.request((request) => ({ type: "commit-wanted", request })),
     });
     const storage = host.openStorage(location);
     const { identity, epoch, parallelism } = facts;
@@ -149,7 +150,8 @@ export class Worker {
           epoch,
           spools,
           schema: node.input.schema,
-          note: (key: string, value: Json | undefined) => this.note(node.id, key, value),
+          note: (key: string, value: Json | undefined) =>
+            this.request((request) => ({ type: "note", request, sink: node.id, key, value })),
           reject: stage.reject.bind(stage),
         };
         stage.operator = await openSinkOperator(node.sink, context, setup.plans.get(node.id));
@@ -184,12 +186,13 @@ export class Worker {
     this.links.toCoordinator({ type: "ack", checkpoint, snapshots });
   }
 
-  private note(sink: string, key: string, value: Json | undefined): Promise<void> {
+  /** Resolves when the coordinator has done what the message asks. */
+  private request(messageOf: (request: number) => FromWorker): Promise<void> {
     return new Promise((resolve, reject) => {
       this.abort.signal.throwIfAborted();
-      const request = ++this.notesAsked;
-      this.notes.set(request, { resolve, reject });
-      this.links.toCoordinator({ type: "note", request, sink, key, value });
+      const request = ++this.requestsMade;
+      this.requests.set(request, { resolve, reject });
+      this.links.toCoordinator(messageOf(request));
     });
   }
 
@@ -207,7 +210,7 @@ export class Worker {
 
   private halt(): void {
     this.abort.abort();
-    for (const note of this.notes.values()) note.reject(this.abort.signal.reason);
+    for (const request of this.requests.values()) request.reject(this.abort.signal.reason);
   }
 
   private async close(): Promise<void> {

@@ -40,6 +40,10 @@ export interface Head {
   readonly jobName: string;
   readonly identity: string;
   readonly epoch: number;
+  /** Names the run that claimed this epoch, so that it can tell its own unclear write from a successor's. */
+  readonly owner?: string | undefined;
+  /** The rows so far went to a stand-in, such as the sandbox, and not to the job's own sinks. */
+  readonly trial?: boolean | undefined;
   /** Oldest first. Only the last is ever restored without being asked for. */
   readonly checkpoints: readonly CheckpointRef[];
   readonly pending: readonly PendingCommit[];
@@ -48,7 +52,8 @@ export interface Head {
   readonly retired: readonly { readonly identity: string; readonly notes: Notes }[];
   /** The identity and number of the checkpoint or savepoint that this state began from. */
   readonly restoredFrom?: string | undefined;
-  readonly finished?: (Fingerprints & { readonly drained: boolean }) | undefined;
+  /** Set with the final checkpoint. It is `settled` once that is committed and nothing is left to clean up. */
+  readonly finished?: (Fingerprints & { readonly drained: boolean; readonly settled: boolean }) | undefined;
   /** Set when the folder is a savepoint, with how the job went on from it. */
   readonly savepoint?: "running" | "stopped" | "drained" | undefined;
 }
@@ -69,6 +74,8 @@ export interface OperatorState {
   readonly keyed: readonly KeyedSnapshot[];
   readonly unkeyed: readonly unknown[];
   readonly splits: readonly StoredSplit[];
+  /** For a source that was read to its end: the fingerprint of that input. It takes no new splits on resuming. */
+  readonly exhausted?: string | undefined;
   readonly watermark: number;
 }
 

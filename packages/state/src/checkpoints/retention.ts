@@ -6,7 +6,7 @@ export const STORED_FOLDERS = ["checkpoints", "state", "spool"] as const;
 /** Removes the files that no retained checkpoint needs. It acts only on heads that this owner has written. */
 export class Retention {
   private readonly filesOf = new Map<string, readonly string[]>();
-  private readonly pinned = new Set<string>();
+  private readonly pinned: string[] = [];
 
   constructor(private readonly storage: Storage) {}
 
@@ -37,8 +37,8 @@ export class Retention {
 
   /** Keeps a checkpoint's files, while it is being copied, until the returned function is called. */
   pin(checkpoint: CheckpointRef): () => void {
-    this.pinned.add(checkpoint.manifest);
-    return () => void this.pinned.delete(checkpoint.manifest);
+    this.pinned.push(checkpoint.manifest);
+    return () => void this.pinned.splice(this.pinned.indexOf(checkpoint.manifest), 1);
   }
 
   async prune(head: Head): Promise<void> {

@@ -43,16 +43,26 @@ export async function openCheckpoint(host: StateHost, path: string): Promise<Sto
   return { storage, head, ref, manifest: await readManifest(storage, ref) };
 }
 
-export async function copyFiles(from: Storage, to: Storage, files: readonly StoredFile[]): Promise<void> {
-  async function* chunksOf({ name, size }: StoredFile): AsyncIterable<Buffer> {
-    for (let offset = 0; offset < size; offset += COPY_CHUNK) {
-      yield await from.read(name, { offset, length: Math.min(COPY_CHUNK, size - offset) });
-    }
+async function* chunksOf(storage: Storage, { name, size }: StoredFile): AsyncIterable<Buffer> {
+  for (let offset = 0; offset < size; offset += COPY_CHUNK) {
+    yield await storage.read(name, { offset, length: Math.min(COPY_CHUNK, size - offset) });
   }
+}
+
+export async function copyFiles(from: Storage, to: Storage, files: readonly StoredFile[]): Promise<void> {
   for (const file of files) {
     await to.remove(file.name);
-    await writeFile(to, file.name, chunksOf(file));
+    await writeFile(to, file.name, chunksOf(from, file));
   }
+}
+
+export async function sameBytes(one: Storage, other: Storage, file: StoredFile): Promise<boolean> {
+  let offset = 0;
+  for await (const chunk of chunksOf(one, file)) {
+    if (!chunk.equals(await other.read(file.name, { offset, length: chunk.length }))) return false;
+    offset += chunk.length;
+  }
+  return true;
 }
 
 export async function checkSavepointTarget(target: Storage): Promise<void> {
@@ -70,12 +80,13 @@ export async function writeSavepoint(
   await checkSavepointTarget(target);
   await copyFiles(storage, target, stateFilesOf(manifest.operators));
   for (const leftover of await target.list("checkpoints")) await target.remove(leftover);
-  const { jobName, identity, epoch } = head;
+  const { jobName, identity, epoch, trial } = head;
   const checkpoints = [await writeManifest(target, manifest)];
   const saved: Head = {
     jobName,
     identity,
     epoch,
+    trial,
     checkpoints,
     pending: [],
     notes: new Map(),

@@ -1,0 +1,130 @@
+import type { Json } from "#rows";
+import { type Head, type Ledger, type Notes, type PendingCommit, SpoolStore, type Storage } from "#state";
+import { createContext, type Scope } from "../context.js";
+import type { Committer, SinkContext } from "../contracts/sink.js";
+import { blaming } from "../failure.js";
+import type { SinkNode } from "../graph.js";
+
+function withNote(notes: Notes, sink: string, key: string, value: Json | undefined): Notes {
+  const entries = Object.entries(notes.get(sink) ?? {}).filter(([name]) => name !== key);
+  return new Map(notes).set(sink, Object.fromEntries(value === undefined ? entries : [...entries, [key, value]]));
+}
+
+/** The second phase of every sink: it commits only what the owner's head lists, and writes the receipts. */
+export class Commits {
+  readonly plans = new Map<string, unknown>();
+  private readonly committers = new Map<string, Committer<unknown>>();
+  private readonly spools: SpoolStore;
+
+  constructor(
+    private readonly sinks: readonly SinkNode[],
+    private readonly scope: Scope,
+    private readonly ledger: Ledger,
+    storage: Storage,
+    private readonly onCommitted: (work: PendingCommit) => void,
+  ) {
+    this.spools = new SpoolStore(storage, scope.facts.epoch, "committer");
+  }
+
+  /** Discards what earlier runs staged outside a checkpoint, then commits what they staged inside one. */
+  async recover(): Promise<void> {
+    await this.sweepRetired();
+    for (const node of this.sinks) {
+      await blaming(node.id, async () => {
+        const context = this.contextOf(node);
+        const plan = await node.sink.plan?.(context);
+        this.plans.set(node.id, plan);
+        const committer = await node.sink.openCommitter?.(context, plan);
+        if (committer) this.committers.set(node.id, committer);
+        const handles = this.ledger.head.pending.filter((work) => work.sink === node.id).map((work) => work.handle);
+        await committer?.recover?.(handles, this.notesOf(node.id));
+      });
+      this.scope.signal.throwIfAborted();
+    }
+    for (const checkpoint of new Set(this.ledger.head.pending.map((work) => work.checkpoint))) {
+      await this.commit(checkpoint, true);
+    }
+  }
+
+  async commit(checkpoint: number, restored: boolean): Promise<void> {
+    const lanes = new Map<string, PendingCommit[]>();
+    for (const work of this.ledger.head.pending) {
+      if (work.checkpoint !== checkpoint) continue;
+      const lane = `${work.sink}\0${work.lane}`;
+      lanes.set(lane, [...(lanes.get(lane) ?? []), work]);
+    }
+    // Every lane is awaited even if one fails, so that no confirmed commit goes without its receipt.
+    const outcomes = await Promise.allSettled(
+      [...lanes.values()].map(async (lane) => {
+        for (const work of lane) await blaming(work.sink, () => this.commitOne(work, restored));
+      }),
+    );
+    for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+  }
+
+  note(sink: string, key: string, value: Json | undefined): Promise<void> {
+    return this.ledger.update((head) => ({ ...head, notes: withNote(head.notes, sink, key, value) }));
+  }
+
+  async finish(): Promise<void> {
+    for (const [sink, committer] of this.committers) await blaming(sink, () => committer.finish?.(this.notesOf(sink)));
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled([...this.committers.values()].map(async (committer) => committer.close?.()));
+  }
+
+  private async commitOne(work: PendingCommit, restored: boolean): Promise<void> {
+    this.scope.signal.throwIfAborted();
+    const committer = this.committers.get(work.sink);
+    if (!committer) throw new TypeError("Its writer prepared work, and the sink has no openCommitter to commit it.");
+    let current = work;
+    await committer.commit(work, {
+      restored,
+      replace: (handle, description = work.description) => {
+        current = { ...work, handle, description };
+        const replacement = current;
+        const swap = (one: PendingCommit): PendingCommit => (one.id === work.id ? replacement : one);
+        return this.ledger.update((head) => ({ ...head, pending: head.pending.map(swap) }));
+      },
+    });
+    await this.ledger.update((head) => ({ ...head, pending: head.pending.filter((one) => one.id !== work.id) }));
+    this.onCommitted(current);
+    for (const spool of work.spools) await this.spools.remove(spool);
+  }
+
+  private async sweepRetired(): Promise<void> {
+    const { retired } = this.ledger.head;
+    if (retired.length === 0) return;
+    for (const left of retired) {
+      for (const node of this.sinks) await blaming(node.id, () => this.sweep(node, left));
+    }
+    await this.ledger.update((head) => ({ ...head, retired: [] }));
+  }
+
+  private async sweep(node: SinkNode, { identity, notes }: Head["retired"][number]): Promise<void> {
+    const context = { ...this.contextOf(node), identity, note: async () => {} };
+    const committer = await node.sink.openCommitter?.(context, await node.sink.plan?.(context));
+    try {
+      await committer?.recover?.([], notes.get(node.id) ?? {});
+    } finally {
+      await committer?.close?.();
+    }
+  }
+
+  private notesOf(sink: string): Readonly<Record<string, Json>> {
+    return this.ledger.head.notes.get(sink) ?? {};
+  }
+
+  private contextOf(node: SinkNode): SinkContext {
+    const { identity, epoch } = this.scope.facts;
+    return {
+      ...createContext(this.scope, node.id),
+      identity,
+      epoch,
+      schema: node.input.schema,
+      spools: this.spools,
+      note: (key, value) => this.note(node.id, key, value),
+    };
+  }
+}

@@ -1,0 +1,102 @@
+import { MessageChannel, type MessagePort, Worker as Thread } from "node:worker_threads";
+import { messageOf, PermanentError } from "#rows";
+import { withinTime } from "../context.js";
+import type { JobDefinition, JobModule } from "../definition.js";
+import { toFailure } from "../failure.js";
+import type { Host } from "../host.js";
+import type { FromWorker, PeerMessage, ToWorker } from "../messages.js";
+import type { ThreadData } from "../worker/thread-main.js";
+import { Worker } from "../worker/worker.js";
+
+const CLOSE_TIMEOUT = 5000;
+
+type Listener = (worker: number, message: FromWorker) => void;
+
+interface Member {
+  send(message: ToWorker): void;
+  /** For a thread. */
+  terminate?(): Promise<unknown>;
+}
+
+function startInThisThread(job: JobDefinition, count: number, host: Host, listener: Listener): Member[] {
+  const numbers = Array.from({ length: count }, (_, index) => index);
+  const workers: Worker[] = numbers.map((from) => {
+    const peers = numbers.map((to) => host.link((message: PeerMessage) => workers[to].receiveFromPeer(from, message)));
+    return new Worker(job, host, {
+      toCoordinator: host.link((message: FromWorker) => listener(from, message)),
+      toPeer: (to, message) => peers[to](message),
+    });
+  });
+  return workers.map((worker) => ({ send: host.link((message: ToWorker) => worker.receive(message)) }));
+}
+
+function startThreads(job: JobModule, count: number, listener: Listener): Member[] {
+  const ports = Array.from({ length: count }, () => new Array<MessagePort | undefined>(count).fill(undefined));
+  for (let one = 0; one < count; one++) {
+    for (let other = 0; other < one; other++) {
+      const { port1, port2 } = new MessageChannel();
+      ports[one][other] = port1;
+      ports[other][one] = port2;
+    }
+  }
+  return ports.map((peers, number) => {
+    const workerData: ThreadData = { job, peers };
+    const thread = new Thread(new URL("../worker/thread-main.js", import.meta.url), {
+      workerData,
+      transferList: peers.filter((port) => port !== undefined),
+      // The parent's flags may name its own entry point, as --input-type does, and would stop the thread.
+      execArgv: process.execArgv.filter((flag) => flag === "--enable-source-maps"),
+    });
+    const fail = (error: unknown): void => listener(number, { type: "failed", failure: toFailure(error) });
+    thread.on("message", (message: FromWorker) => listener(number, message));
+    thread.on("error", (error: NodeJS.ErrnoException) => {
+      if (error.code !== "ERR_WORKER_OUT_OF_MEMORY") fail(error);
+      else fail(new PermanentError(`${messageOf(error)}. Keep large data in keyed state, which can spill to disk.`));
+    });
+    thread.on("exit", (code) => {
+      fail(new Error(`Worker ${number} exited with code ${code}.`));
+      listener(number, { type: "closed" });
+    });
+    return { send: (message) => thread.postMessage(message), terminate: () => thread.terminate() };
+  });
+}
+
+/** The workers of one attempt. They get threads when there are several and threads can load the job. */
+export class Crew {
+  private readonly members: Member[];
+  private readonly closed: Promise<void>[] = [];
+  private closing: Promise<void> | undefined;
+
+  constructor(
+    definition: JobDefinition,
+    module: JobModule | undefined,
+    count: number,
+    private readonly host: Host,
+    listener: Listener,
+  ) {
+    const markClosed: (() => void)[] = [];
+    while (this.closed.length < count) this.closed.push(new Promise((resolve) => markClosed.push(resolve)));
+    const hear: Listener = (worker, message) => {
+      if (message.type === "closed") markClosed[worker]();
+      else if (!this.closing || message.type === "log" || message.type === "note") listener(worker, message);
+    };
+    this.members =
+      module && count > 1 ? startThreads(module, count, hear) : startInThisThread(definition, count, host, hear);
+  }
+
+  send(worker: number, message: ToWorker): void {
+    if (!this.closing) this.members[worker].send(message);
+  }
+
+  sendAll(message: ToWorker): void {
+    for (const worker of this.members.keys()) this.send(worker, message);
+  }
+
+  close(): Promise<void> {
+    this.sendAll({ type: "close" });
+    this.closing ??= withinTime(this.host.clock, CLOSE_TIMEOUT, Promise.all(this.closed)).then(async () => {
+      await Promise.all(this.members.map((member) => member.terminate?.()));
+    });
+    return this.closing;
+  }
+}

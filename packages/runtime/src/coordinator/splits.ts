@@ -1,0 +1,107 @@
+import { messageOf } from "#rows";
+import type { OperatorState } from "#state";
+import { afterUnlessAborted } from "../context.js";
+import type { Context } from "../contracts/context.js";
+import { blaming } from "../failure.js";
+import type { SourceNode } from "../graph.js";
+import type { Progress, ToWorker } from "../messages.js";
+
+/** Lists one source's splits, deals them out to the workers, and tells the source of durable progress. */
+export class SplitDealer {
+  /** Of the input as it was before any of it was read. */
+  fingerprint = "";
+  private readonly known = new Map<string, Progress>();
+  private dealt = 0;
+  private telling: Promise<void> | undefined;
+  private untold: readonly Progress[] | undefined;
+
+  constructor(
+    readonly node: SourceNode,
+    private readonly context: Context,
+    private readonly send: (worker: number, message: ToWorker) => void,
+  ) {}
+
+  private get endless(): boolean {
+    return this.node.source.rediscoverEvery !== undefined;
+  }
+
+  list(restored: OperatorState | undefined): Promise<void> {
+    const { source, id } = this.node;
+    return blaming(id, async () => {
+      const stored = restored?.splits ?? [];
+      // Its end has closed windows, so input that has come since can't be added without being asked for.
+      const exhausted = this.endless ? undefined : restored?.exhausted;
+      const revised = stored.length > 0 && exhausted === undefined && (await source.revise?.(stored, this.context));
+      for (const progress of revised || stored) this.known.set(progress.split.id, progress);
+      this.fingerprint = exhausted ?? (await source.fingerprint?.(this.context)) ?? "";
+      if (exhausted === undefined) await this.discover();
+    });
+  }
+
+  start(): void {
+    this.deal([...this.known.values()]);
+    this.keepDiscovering();
+  }
+
+  exhaustedBy(splits: readonly Progress[]): string | undefined {
+    return !this.endless && splits.every((progress) => progress.finished) ? this.fingerprint : undefined;
+  }
+
+  checkpointed(splits: readonly Progress[]): void {
+    for (const progress of splits) this.known.set(progress.split.id, progress);
+    if (!this.node.source.checkpointed) return;
+    this.untold = splits;
+    this.telling ??= this.tell().finally(() => {
+      this.telling = undefined;
+    });
+  }
+
+  async told(): Promise<void> {
+    await this.telling;
+  }
+
+  private async tell(): Promise<void> {
+    while (this.untold) {
+      const splits = this.untold;
+      this.untold = undefined;
+      try {
+        await this.node.source.checkpointed?.(splits, this.context);
+      } catch (error) {
+        if (!this.context.signal.aborted) this.context.log.warn(`Could not report progress: ${messageOf(error)}`);
+      }
+    }
+  }
+
+  private async discover(): Promise<Progress[]> {
+    const found: Progress[] = [];
+    for (const split of await this.node.source.splits(this.context, [...this.known.values()])) {
+      if (this.known.has(split.id)) continue;
+      const progress = { split, position: undefined, finished: false };
+      this.known.set(split.id, progress);
+      found.push(progress);
+    }
+    return found;
+  }
+
+  private keepDiscovering(): void {
+    const { clock, signal, fail } = this.context;
+    const every = this.node.source.rediscoverEvery;
+    if (every === undefined) return;
+    afterUnlessAborted(clock, signal, every, () => {
+      this.discover()
+        .then((found) => {
+          if (found.length > 0) this.deal(found);
+          this.keepDiscovering();
+        })
+        .catch(fail);
+    });
+  }
+
+  private deal(splits: readonly Progress[]): void {
+    const hands = Array.from({ length: this.context.parallelism }, (): Progress[] => []);
+    for (const progress of splits) hands[progress.finished ? 0 : this.dealt++ % hands.length].push(progress);
+    for (const [worker, hand] of hands.entries()) {
+      this.send(worker, { type: "splits", source: this.node.id, splits: hand, more: this.endless });
+    }
+  }
+}

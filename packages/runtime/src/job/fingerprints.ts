@@ -1,0 +1,29 @@
+import { createHash } from "node:crypto";
+import type { JobDefinition, JobModule, Settings } from "../definition.js";
+import type { Graph } from "../graph.js";
+import { isSecret } from "./secrets.js";
+
+function digest(value: unknown): string {
+  return createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, 32);
+}
+
+export function inputsFingerprint(sources: readonly string[]): string {
+  return digest(sources);
+}
+
+/** Leaves out secrets, and the addresses of a sandbox, which differ from run to run. */
+export function jobFingerprint(
+  definition: JobDefinition,
+  module: JobModule | undefined,
+  graph: Graph,
+  settings: Settings,
+): string {
+  const nodes = graph.nodes.map((node) => [
+    node.id,
+    node.name,
+    node.stateShape,
+    node.kind === "sink" && node.sink.target,
+  ]);
+  const keys = Object.keys(settings).filter((key) => !isSecret(key) && !key.includes(".sandbox."));
+  return digest([definition.fingerprint, module?.fingerprint, nodes, keys.sort().map((key) => [key, settings[key]])]);
+}

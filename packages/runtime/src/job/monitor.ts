@@ -1,0 +1,183 @@
+import type { EventEmitter } from "eventemitter3";
+import { type Clock, type Ledger, type Manifest, type PendingCommit, stateFilesOf } from "#state";
+import type { LogLine } from "../context.js";
+import type { GraphNode } from "../graph.js";
+import type { NodeReport, WorkerReport } from "../messages.js";
+import { MetricRegistry, type MetricSample, mergeSamples } from "../metrics.js";
+import { declaredInputs } from "../topology.js";
+import type { Plan } from "./options.js";
+import { hideSecrets } from "./secrets.js";
+import type {
+  CheckpointEvent,
+  JobEvents,
+  JobPhase,
+  JobStatus,
+  LogEvent,
+  OperatorStatus,
+  TransactionStatus,
+} from "./status.js";
+
+const HISTORY = 100;
+
+type Tally = "rowsIn" | "rowsOut" | "deadLetters" | "blockedMs";
+
+function remember<T>(history: T[], entry: T): void {
+  if (history.push(entry) > HISTORY) history.shift();
+}
+
+function transactionOf(
+  { sink, checkpoint, description, id }: PendingCommit,
+  state: TransactionStatus["state"],
+): TransactionStatus {
+  return { sink, checkpoint, description: description ?? id, state };
+}
+
+/** Keeps what a run has done so far, across its attempts, and tells listeners. Nothing in the job depends on it. */
+export class Monitor {
+  plan: Plan | undefined;
+  phase: JobPhase = "starting";
+  failuresSinceCommit = 0;
+  committedAt: number | null = null;
+  endedAt: number | undefined;
+  private readonly startedAt: number;
+  private checkpoints = 0;
+  private restarts = 0;
+  private ledger: Ledger | undefined;
+  private registry = new MetricRegistry();
+  private reports: WorkerReport[] = [];
+  /** Totals of earlier attempts, so that counts never go down. */
+  private earlierNodes = new Map<string, OperatorStatus>();
+  private earlierSamples: MetricSample[] = [];
+  private readonly recentCheckpoints: CheckpointEvent[] = [];
+  private readonly recentCommits: TransactionStatus[] = [];
+  private readonly recentWarnings: LogEvent[] = [];
+
+  constructor(
+    private readonly events: EventEmitter<JobEvents>,
+    private readonly clock: Clock,
+  ) {
+    this.startedAt = clock.now();
+  }
+
+  beginAttempt(ledger: Ledger): MetricRegistry {
+    this.earlierNodes = new Map(this.operators().map((operator) => [operator.id, operator]));
+    this.earlierSamples = this.samples().filter((sample) => sample.kind !== "gauge");
+    this.reports = [];
+    this.ledger = ledger;
+    this.registry = new MetricRegistry();
+    return this.registry;
+  }
+
+  running(): void {
+    if (this.phase !== "stopping") this.phase = "running";
+  }
+
+  report(worker: number, report: WorkerReport): void {
+    this.reports[worker] = report;
+  }
+
+  log(line: LogLine): void {
+    const event = { ...line, time: this.clock.now(), message: hideSecrets(line.message, this.plan?.settings ?? {}) };
+    if (line.level === "warn") remember(this.recentWarnings, event);
+    this.tell(() => this.events.emit("log", event));
+  }
+
+  checkpointed({ id, takenAt, operators }: Manifest, transactions: number): void {
+    const stateBytes = stateFilesOf(operators).reduce((sum, file) => sum + file.size, 0);
+    const event = { checkpoint: id, takenAt, durationMs: this.clock.now() - takenAt, stateBytes, transactions };
+    this.checkpoints++;
+    remember(this.recentCheckpoints, event);
+    this.tell(() => this.events.emit("checkpoint", event));
+  }
+
+  workCommitted(work: PendingCommit): void {
+    remember(this.recentCommits, transactionOf(work, "committed"));
+  }
+
+  committed(checkpoint: number): void {
+    this.committedAt = this.clock.now();
+    this.failuresSinceCommit = 0;
+    this.tell(() => this.events.emit("commit", { checkpoint }));
+  }
+
+  restarting(error: Error, delayMs: number): void {
+    if (this.phase !== "stopping") this.phase = "restarting";
+    this.restarts++;
+    const attempt = ++this.failuresSinceCommit;
+    this.log({ level: "warn", message: `${error.message}\nRestarting from the last checkpoint in ${delayMs} ms.` });
+    this.tell(() => this.events.emit("restart", { error, attempt, delayMs }));
+  }
+
+  samples(): MetricSample[] {
+    return mergeSamples([
+      ...this.earlierSamples,
+      ...this.registry.samples(),
+      ...this.reports.flatMap((report) => report.samples),
+    ]);
+  }
+
+  status(): JobStatus {
+    const { plan, phase, startedAt, committedAt, checkpoints, restarts } = this;
+    const operators = this.operators();
+    const total = (kind: GraphNode["kind"] | undefined, tally: Tally): number =>
+      operators.reduce((sum, operator) => sum + (!kind || operator.kind === kind ? operator[tally] : 0), 0);
+    const pending = (this.ledger?.head.pending ?? []).map((work) => transactionOf(work, "pending"));
+    return {
+      name: plan?.definition.name ?? "",
+      phase,
+      state: plan?.location ?? "",
+      parallelism: plan?.parallelism ?? 0,
+      checkpointInterval: plan?.checkpointInterval ?? 0,
+      startedAt,
+      committedAt,
+      elapsedMs: (this.endedAt ?? this.clock.now()) - startedAt,
+      rowsRead: total("source", "rowsOut"),
+      rowsWritten: total("sink", "rowsIn"),
+      deadLetters: total(undefined, "deadLetters"),
+      checkpoints,
+      restarts,
+      operators,
+      recentCheckpoints: [...this.recentCheckpoints],
+      recentTransactions: [...this.recentCommits, ...pending],
+      recentWarnings: [...this.recentWarnings],
+      recentDeadLetters: this.nodeReports().flatMap((report) => report.latestDeadLetters),
+    };
+  }
+
+  /** A listener's fault is its own program's, and must not fail a checkpoint. */
+  private tell(emit: () => void): void {
+    try {
+      emit();
+    } catch (error) {
+      queueMicrotask(() => {
+        throw error;
+      });
+    }
+  }
+
+  private nodeReports(): NodeReport[] {
+    return this.reports.flatMap((report) => report.nodes);
+  }
+
+  private operators(): OperatorStatus[] {
+    const all = this.nodeReports();
+    return (this.plan?.graph.nodes ?? []).map((node) => {
+      const reports = all.filter((report) => report.id === node.id);
+      const total = (tally: Tally, share = 1): number =>
+        reports.reduce((sum, report) => sum + report[tally] * share, this.earlierNodes.get(node.id)?.[tally] ?? 0);
+      const watermarks = reports.map((report) => report.watermark).filter(Number.isFinite);
+      return {
+        id: node.id,
+        name: node.name,
+        kind: node.kind,
+        inputs: declaredInputs(node).map((edge) => edge.from.node.id),
+        rowsIn: total("rowsIn"),
+        rowsOut: total("rowsOut"),
+        deadLetters: total("deadLetters"),
+        watermark: watermarks.length > 0 ? Math.min(...watermarks) : null,
+        blockedMs: total("blockedMs", 1 / reports.length),
+        ...(node.kind === "sink" && { guarantee: node.sink.guarantee, target: node.sink.target }),
+      };
+    });
+  }
+}

@@ -1,0 +1,124 @@
+import { join } from "node:path";
+import { InvalidJobError } from "#rows";
+import { buildGraph, type JobDefinition, type JobModule, loadDefinition, type Settings } from "../definition.js";
+import { type Duration, toMillis } from "../duration.js";
+import type { Graph } from "../graph.js";
+import { type Host, nodeHost } from "../host.js";
+import { jobFingerprint } from "./fingerprints.js";
+
+export interface RestartOptions {
+  /** Restarts in a row without a commit between them. By default 5 before the first commit, and then no limit. */
+  readonly attempts?: number;
+  /** The first wait, which doubles each time. Default 500 ms. */
+  readonly delay?: Duration;
+  /** Default 30 s. */
+  readonly maxDelay?: Duration;
+}
+
+export interface RunOptions {
+  /** Where checkpoints go. Default `.tailrace/<job name>`. With `false` they last only as long as this run. */
+  readonly state?: string | false;
+  /** Default 1. */
+  readonly parallelism?: number;
+  /** Default 5 s. */
+  readonly checkpointInterval?: Duration;
+  /** Default 10 minutes. */
+  readonly checkpointTimeout?: Duration;
+  /** Default 2. */
+  readonly retainedCheckpoints?: number;
+  /** Values for `job.settings`. They are never stored. */
+  readonly settings?: Settings;
+  /** A savepoint to start from. Once the state has begun from it, the same option resumes the state. */
+  readonly from?: string;
+  /** Discards what the state folder holds. */
+  readonly fresh?: boolean;
+  /** Lets `from` replace later progress in the state folder, which loads some rows again. */
+  readonly allowRewind?: boolean;
+  /** Drops stored state that the job no longer claims. */
+  readonly allowDroppedState?: boolean;
+  /** Megabytes of keyed state kept in memory, over all workers. Default 512. */
+  readonly stateMemory?: number;
+  /** The highest parallelism that this state can ever run at. Fixed at its first run. Default 128. */
+  readonly keyGroups?: number;
+  readonly restart?: RestartOptions;
+}
+
+/** What Tailrace's own tools may add. */
+export interface HostedRunOptions extends RunOptions {
+  readonly host?: Host;
+  /** The sinks are redirected to a stand-in. Such runs and real ones refuse each other's state. */
+  readonly trial?: boolean;
+}
+
+/** A job with its options checked and filled in. */
+export interface Plan {
+  readonly definition: JobDefinition;
+  readonly module: JobModule | undefined;
+  readonly graph: Graph;
+  readonly fingerprint: string;
+  readonly host: Host;
+  readonly location: string;
+  readonly parallelism: number;
+  readonly checkpointInterval: number;
+  readonly checkpointTimeout: number;
+  readonly retainedCheckpoints: number;
+  readonly settings: Settings;
+  readonly from: string | undefined;
+  readonly fresh: boolean;
+  readonly trial: boolean;
+  readonly allowRewind: boolean;
+  readonly allowDroppedState: boolean;
+  /** In bytes. */
+  readonly stateMemory: number;
+  readonly keyGroups: number;
+  readonly restart: { readonly attempts: number | undefined; readonly delay: number; readonly maxDelay: number };
+}
+
+export function defaultStateOf(jobName: string): string {
+  return join(
+    ".tailrace",
+    jobName.replace(/[^\p{L}\p{N}_.-]|^\./gu, (found) => encodeURIComponent(found).replace(".", "%2E")),
+  );
+}
+
+export function wholeNumber(value: number, what: string, least = 1, most = Number.MAX_SAFE_INTEGER): number {
+  if (Number.isInteger(value) && value >= least && value <= most) return value;
+  const range = most === Number.MAX_SAFE_INTEGER ? `${least} or more` : `from ${least} to ${most}`;
+  throw new InvalidJobError(`${what} is ${value}. It must be a whole number, ${range}.`);
+}
+
+export function positiveMillis(duration: Duration, what: string): number {
+  return wholeNumber(toMillis(duration, what), `${what}, in milliseconds,`);
+}
+
+export async function planOf(job: JobDefinition | JobModule, options: HostedRunOptions): Promise<Plan> {
+  const { settings = {}, restart = {} } = options;
+  const definition = await loadDefinition(job);
+  const module = "module" in job ? job : undefined;
+  const graph = await buildGraph(definition, settings);
+  return {
+    definition,
+    module,
+    graph,
+    settings,
+    fingerprint: jobFingerprint(definition, module, graph, settings),
+    host: options.host ?? nodeHost,
+    location: options.state || defaultStateOf(definition.name),
+    parallelism: wholeNumber(options.parallelism ?? 1, "The parallelism", 1, 1024),
+    checkpointInterval: positiveMillis(options.checkpointInterval ?? "5s", "The checkpoint interval"),
+    checkpointTimeout: positiveMillis(options.checkpointTimeout ?? "10m", "The checkpoint timeout"),
+    retainedCheckpoints: wholeNumber(options.retainedCheckpoints ?? 2, "The number of retained checkpoints"),
+    from: options.from,
+    fresh: options.fresh ?? false,
+    trial: options.trial ?? false,
+    allowRewind: options.allowRewind ?? false,
+    allowDroppedState: options.allowDroppedState ?? false,
+    stateMemory: wholeNumber(options.stateMemory ?? 512, "The state memory, in megabytes,") * 2 ** 20,
+    keyGroups: wholeNumber(options.keyGroups ?? 128, "The number of key groups", 1, 32_768),
+    restart: {
+      attempts: restart.attempts,
+      delay: toMillis(restart.delay ?? 500, "The restart delay"),
+      maxDelay: toMillis(restart.maxDelay ?? "30s", "The longest restart delay"),
+    },
+  };
+}

@@ -1,0 +1,175 @@
+import { InvalidJobError, PermanentError } from "#rows";
+import {
+  decodeHead,
+  type Head,
+  Ledger,
+  type Manifest,
+  OwnershipLost,
+  openCheckpoint,
+  readHead,
+  readManifest,
+  STORED_FOLDERS,
+  type Storage,
+  type StoredCheckpoint,
+  type StoredHead,
+} from "#state";
+import type { LogLine } from "../context.js";
+import type { Claim } from "../coordinator/attempt.js";
+import { fitState } from "../coordinator/fit.js";
+import type { Host } from "../host.js";
+import type { Plan } from "./options.js";
+import { checkRestore, importCheckpoint, originOf } from "./restore.js";
+
+function randomName(host: Host): string {
+  return Array.from({ length: 12 }, () => Math.floor(host.random() * 36).toString(36)).join("");
+}
+
+/** One run's hold on a state folder: it decides where the run starts, and claims a new epoch for each attempt. */
+export class Ownership {
+  readonly storage: Storage;
+  private readonly owner: string;
+  private claimed = false;
+  private unlock: (() => Promise<void>) | undefined;
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly log: (line: LogLine) => void,
+  ) {
+    this.storage = plan.host.openStorage(plan.location);
+    this.owner = randomName(plan.host);
+  }
+
+  /** Gives the head, unclaimed, when the job has finished and nothing is left to do. */
+  async claim(): Promise<Claim | Head> {
+    const { storage, plan } = this;
+    this.unlock ??= await this.lock();
+    const stored = await storage.readHead();
+    const current = this.decode(stored);
+    const ours = current?.owner === this.owner;
+    if (this.claimed && !ours) throw new OwnershipLost(plan.location);
+
+    const source = ours || plan.from === undefined ? undefined : await openCheckpoint(plan.host, plan.from);
+    const repeated = source && !plan.fresh && current?.restoredFrom === originOf(source);
+    if (source && !repeated) return this.restore(source, current, stored);
+    if (!current || (plan.fresh && !ours)) {
+      if (!plan.fresh) await this.refuseHeadless();
+      const epoch = await this.epochAfter(current);
+      return this.take(this.newHead(current, epoch), stored, this.fit(undefined, []));
+    }
+    this.checkTrial(current, plan.location);
+    if (current.finished?.settled) return current;
+    const latest = current.checkpoints.at(-1);
+    const manifest = latest && (await readManifest(storage, latest));
+    const fitted = this.fit(manifest, current.pending, Boolean(current.finished));
+    if (latest) this.log({ level: "info", message: `Resuming from checkpoint ${latest.id} in ${plan.location}.` });
+    return this.take({ ...current, epoch: current.epoch + 1, owner: this.owner }, stored, fitted);
+  }
+
+  async release(): Promise<void> {
+    await this.unlock?.();
+  }
+
+  private async lock(): Promise<() => Promise<void>> {
+    // Checked first, because even the lock would alter a savepoint.
+    if ((await readHead(this.storage).catch(() => undefined))?.savepoint) {
+      const { location } = this.plan;
+      throw new InvalidJobError(
+        `${location} is a savepoint, which a job never writes to. Pass it as --from ${location}.`,
+      );
+    }
+    return this.storage.lock();
+  }
+
+  private decode(stored: StoredHead | undefined): Head | undefined {
+    try {
+      return stored && decodeHead(stored.bytes, this.storage);
+    } catch (error) {
+      if (this.plan.fresh && !this.claimed) return undefined;
+      throw error;
+    }
+  }
+
+  private async refuseHeadless(): Promise<void> {
+    if ((await this.storage.list("checkpoints")).length === 0) return;
+    throw new PermanentError(
+      `${this.plan.location} holds checkpoints, but its file "head" is missing. Put it back from a backup, restore a savepoint with --from, or load everything again with --fresh.`,
+    );
+  }
+
+  private checkTrial(head: Head, place: string): void {
+    if (Boolean(head.trial) === this.plan.trial || head.checkpoints.length === 0) return;
+    const [then, flag] = head.trial ? ["the sandbox", "Add"] : ["the job's own sinks", "Leave out"];
+    throw new InvalidJobError(
+      `The rows that ${place} counts as loaded went to ${then}. ${flag} --sandbox to go on there, or start over with --fresh or another --state.`,
+    );
+  }
+
+  private async restore(
+    source: StoredCheckpoint,
+    current: Head | undefined,
+    stored: StoredHead | undefined,
+  ): Promise<Claim> {
+    const { plan } = this;
+    // Trying a real savepoint in the sandbox loses nothing, but the reverse would.
+    if (source.head.trial) this.checkTrial(source.head, source.storage.location);
+    if (current && !plan.fresh) this.checkTrial(current, plan.location);
+    const warning = checkRestore(source, current, plan);
+    const fitted = this.fit(source.manifest, []);
+    const epoch = Math.max(await this.epochAfter(current), source.manifest.epoch + 1);
+    const checkpoints = [await importCheckpoint(source, this.storage, current, epoch)];
+    this.log({ level: "info", message: `Restoring checkpoint ${source.ref.id} from ${plan.from}.` });
+    if (warning) this.log({ level: "warn", message: warning });
+    return this.take({ ...this.newHead(current, epoch), checkpoints, restoredFrom: originOf(source) }, stored, fitted);
+  }
+
+  /** Above every file's, so that no name is used twice even if the head was lost or a restore was cut short. */
+  private async epochAfter(current: Head | undefined): Promise<number> {
+    let latest = current?.epoch ?? 0;
+    for (const folder of STORED_FOLDERS) {
+      for (const name of await this.storage.list(folder)) {
+        latest = Math.max(latest, Number.parseInt(name.slice(folder.length + 1), 10) || 0);
+      }
+    }
+    return latest + 1;
+  }
+
+  private newHead(current: Head | undefined, epoch: number): Head {
+    const { definition, host, trial } = this.plan;
+    return {
+      jobName: definition.name,
+      identity: randomName(host),
+      epoch,
+      owner: this.owner,
+      trial,
+      checkpoints: [],
+      pending: [],
+      notes: new Map(),
+      retired: current ? [...current.retired, { identity: current.identity, notes: current.notes }] : [],
+    };
+  }
+
+  private fit(
+    manifest: Manifest | undefined,
+    pending: Head["pending"],
+    finished = false,
+  ): Pick<Claim, "keyGroups" | "restored"> {
+    const { graph, allowDroppedState, parallelism } = this.plan;
+    const keyGroups = manifest?.keyGroups ?? this.plan.keyGroups;
+    if (parallelism > keyGroups) {
+      throw new InvalidJobError(
+        `The parallelism is ${parallelism}, and this state has only ${keyGroups} key groups. Use at most that.`,
+      );
+    }
+    return { keyGroups, restored: fitState(manifest, pending, graph, allowDroppedState || finished) };
+  }
+
+  private async take(
+    head: Head,
+    stored: StoredHead | undefined,
+    fitted: Pick<Claim, "keyGroups" | "restored">,
+  ): Promise<Claim> {
+    const ledger = await Ledger.claim(this.storage, { ...head, trial: this.plan.trial }, stored?.tag);
+    this.claimed = true;
+    return { storage: this.storage, ledger, ...fitted };
+  }
+}

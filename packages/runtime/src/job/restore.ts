@@ -1,0 +1,70 @@
+import { InvalidJobError } from "#rows";
+import {
+  type CheckpointRef,
+  copyFiles,
+  type Head,
+  type Manifest,
+  readManifest,
+  type Storage,
+  type StoredCheckpoint,
+  sameBytes,
+  stateFilesOf,
+  writeManifest,
+} from "#state";
+import type { Plan } from "./options.js";
+
+export function originOf({ head, ref }: StoredCheckpoint): string {
+  return `${head.identity}-${ref.id}`;
+}
+
+/** Refuses a restore that would lose or repeat rows, and returns a warning where that can't be known. */
+export function checkRestore(source: StoredCheckpoint, current: Head | undefined, plan: Plan): string | undefined {
+  const { head, ref } = source;
+  if (head.pending.some((work) => work.checkpoint <= ref.id)) {
+    throw new InvalidJobError(
+      `${plan.from} has rows waiting for their commit, so it can't be copied. Run the job with --state ${source.storage.location}, and stop it with --savepoint.`,
+    );
+  }
+  const latest = current?.checkpoints.at(-1)?.id;
+  const continues = current?.identity === head.identity && latest !== undefined && latest <= ref.id;
+  const overtaken = ref !== head.checkpoints.at(-1) ? source.storage.location : undefined;
+  const ahead = latest !== undefined && !continues && !plan.fresh ? plan.location : overtaken;
+  if (ahead && !plan.allowRewind) {
+    throw new InvalidJobError(
+      `${ahead} holds progress that ${plan.from} doesn't, and going back would load those rows again. Leave out --from to resume, or add --allow-rewind to go back all the same.`,
+    );
+  }
+  if (head.savepoint === "drained" || head.finished) {
+    return `${plan.from} was taken after the job had closed all its windows. New rows may open some of them again.`;
+  }
+  if (head.savepoint === "stopped" || continues) return undefined;
+  return `${plan.from} was not made by "tailrace stop". Rows that the job committed after it will be loaded again.`;
+}
+
+/** Copies a checkpoint in, without touching any file that the folder's own checkpoints still need. */
+export async function importCheckpoint(
+  source: StoredCheckpoint,
+  storage: Storage,
+  current: Head | undefined,
+  epoch: number,
+): Promise<CheckpointRef> {
+  const inUse = new Map<string, number>();
+  for (const ref of current?.checkpoints ?? []) {
+    const own = await readManifest(storage, ref).catch(() => undefined);
+    for (const file of stateFilesOf(own?.operators ?? [])) inUse.set(file.name, file.size);
+  }
+  const there = new Set(await storage.list("state"));
+  for (const file of stateFilesOf(source.manifest.operators)) {
+    const own = there.has(file.name) ? inUse.get(file.name) : undefined;
+    if (own === undefined) await copyFiles(source.storage, storage, [file]);
+    else if (own !== file.size || !(await sameBytes(source.storage, storage, file).catch(() => false))) {
+      throw new InvalidJobError(
+        `${storage.location} has a ${file.name} that differs from the savepoint's. Restore into a new folder, with --state.`,
+      );
+    }
+  }
+  // A restore is how new input is added to a job that had read all of its old input.
+  const operators = source.manifest.operators.map((state) => ({ ...state, exhausted: undefined }));
+  const manifest: Manifest = { ...source.manifest, epoch, operators };
+  return writeManifest(storage, manifest);
+}

@@ -1,0 +1,206 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { EventEmitter } from "eventemitter3";
+import { PermanentError } from "#rows";
+import { checkSavepointTarget, type Head, openCheckpoint, writeSavepoint } from "#state";
+import { sleep } from "../context.js";
+import { Attempt } from "../coordinator/attempt.js";
+import { CheckpointRequests, type Settled } from "../coordinator/requests.js";
+import type { JobDefinition, JobModule } from "../definition.js";
+import { isPermanent } from "../failure.js";
+import { type Host, nodeHost } from "../host.js";
+import { checkStillFinished } from "./finished.js";
+import type { JobHandle, StopOptions } from "./handle.js";
+import { Monitor } from "./monitor.js";
+import { type HostedRunOptions, type Plan, planOf } from "./options.js";
+import { Ownership } from "./ownership.js";
+import { prometheusText } from "./prometheus.js";
+import { hideSecrets } from "./secrets.js";
+import type { JobEvents, JobOutcome, JobResult, JobStatus } from "./status.js";
+
+/** A job that has never committed is likely set up wrongly, so it gives up soon. Later it outlasts any outage. */
+const RESTARTS_BEFORE_FIRST_COMMIT = 5;
+
+/** One run of a job: attempts, with restarts between them, until it ends. */
+class JobRun extends EventEmitter<JobEvents> implements JobHandle {
+  readonly done: Promise<JobResult>;
+  private readonly host: Host;
+  private readonly monitor: Monitor;
+  private readonly requests = new CheckpointRequests();
+  /** Savepoints being copied, which need the state folder until they are done. */
+  private readonly copies = new Set<Promise<unknown>>();
+  /** Cuts short the wait before a restart. */
+  private readonly impatience = new AbortController();
+  private attempt: Attempt | undefined;
+  private head: Head | undefined;
+  private stopping: StopOptions | undefined;
+  private cancelled = false;
+  private over = false;
+  private endedAs: NonNullable<Head["savepoint"]> = "running";
+
+  constructor(job: JobDefinition | JobModule, options: HostedRunOptions) {
+    super();
+    this.host = options.host ?? nodeHost;
+    this.monitor = new Monitor(this, this.host.clock);
+    this.done = this.run(job, options);
+  }
+
+  async checkpoint(): Promise<number> {
+    const settled = await this.nextCheckpoint();
+    settled.release();
+    return settled.manifest.id;
+  }
+
+  async savepoint(path: string): Promise<void> {
+    await checkSavepointTarget(this.host.openStorage(path));
+    await this.copyOut(this.nextCheckpoint(), path);
+  }
+
+  async stop(options: StopOptions = {}): Promise<JobResult> {
+    const { savepoint, drain = false } = options;
+    // Checked first, so that a wrong path leaves the job running.
+    if (savepoint !== undefined) await checkSavepointTarget(this.host.openStorage(savepoint));
+    if (!this.over) {
+      this.stopping ??= options;
+      this.monitor.phase = "stopping";
+      this.attempt?.step({ type: "stop", drain });
+      if (savepoint === undefined && !drain) this.impatience.abort();
+    }
+    if (savepoint !== undefined) await this.copyOut(this.lastCheckpoint(), savepoint);
+    return this.done;
+  }
+
+  cancel(): Promise<JobResult> {
+    this.cancelled = true;
+    this.impatience.abort();
+    this.attempt?.fail(new Error("The job was cancelled."));
+    return this.done;
+  }
+
+  status(): JobStatus {
+    return this.monitor.status();
+  }
+
+  metrics(): Promise<string> {
+    return prometheusText(this.status(), this.monitor.samples());
+  }
+
+  private nextCheckpoint(): Promise<Settled> {
+    if (this.over) return this.lastCheckpoint();
+    const settled = this.requests.add();
+    this.attempt?.step({ type: "wanted" });
+    return settled;
+  }
+
+  private lastCheckpoint(): Promise<Settled> {
+    return this.over ? Promise.reject(new PermanentError("The job has ended already.")) : this.requests.addLast();
+  }
+
+  private async copyOut(checkpoint: Promise<Settled>, path: string): Promise<void> {
+    const copy = checkpoint.then(async ({ manifest, release }) => {
+      const storage = this.host.openStorage(this.status().state);
+      const source = { storage, head: this.head as Head, manifest };
+      await writeSavepoint(source, this.host.openStorage(path), this.endedAs).finally(release);
+      this.monitor.log({ level: "info", message: `Wrote checkpoint ${manifest.id} as a savepoint to ${path}.` });
+    });
+    this.copies.add(copy);
+    await copy.finally(() => this.copies.delete(copy));
+  }
+
+  private async run(job: JobDefinition | JobModule, options: HostedRunOptions): Promise<JobResult> {
+    const { monitor } = this;
+    let scratch: string | undefined;
+    let ownership: Ownership | undefined;
+    try {
+      if (options.state === false) scratch = await mkdtemp(join(tmpdir(), "tailrace-"));
+      const plan = await planOf(job, { ...options, state: scratch ?? options.state });
+      monitor.plan = plan;
+      this.announce(plan, scratch !== undefined);
+      ownership = new Ownership(plan, (line) => monitor.log(line));
+      const outcome = await this.keepAttempting(plan, ownership);
+      const last = outcome !== "cancelled" && this.requests.any && (await openCheckpoint(plan.host, plan.location));
+      if (last) this.requests.resolveAll(last.manifest);
+      monitor.phase = outcome;
+      const { rowsRead, rowsWritten, deadLetters, checkpoints, restarts, elapsedMs } = this.status();
+      return { outcome, rowsRead, rowsWritten, deadLetters, checkpoints, restarts, elapsedMs };
+    } catch (thrown) {
+      const error = this.presentable(thrown);
+      monitor.phase = "failed";
+      this.requests.rejectAll(error);
+      throw error;
+    } finally {
+      this.over = true;
+      monitor.endedAt = this.host.clock.now();
+      this.requests.rejectAll(new PermanentError("The job ended before the checkpoint was committed."));
+      await Promise.allSettled(this.copies);
+      await ownership?.release();
+      if (scratch) await rm(scratch, { recursive: true, force: true });
+    }
+  }
+
+  private announce({ graph }: Plan, keepsNothing: boolean): void {
+    for (const node of graph.nodes) {
+      if (node.kind !== "sink") continue;
+      const { guarantee, target } = node.sink;
+      const caveat = keepsNothing && guarantee !== "none" ? ", while this process lives (no state is kept)" : "";
+      const message = `Guarantee: ${guarantee}${target ? ` into ${target}` : ""}${caveat}.`;
+      this.monitor.log({ level: "info", operator: node.id, message });
+    }
+  }
+
+  private async keepAttempting(plan: Plan, ownership: Ownership): Promise<JobOutcome> {
+    const { monitor } = this;
+    const { attempts, delay, maxDelay } = plan.restart;
+    while (!this.cancelled) {
+      try {
+        return await this.attemptOnce(plan, ownership);
+      } catch (error) {
+        const allowed = attempts ?? (monitor.committedAt === null ? RESTARTS_BEFORE_FIRST_COMMIT : Infinity);
+        if (this.cancelled) break;
+        if (isPermanent(error) || monitor.failuresSinceCommit >= allowed || this.impatience.signal.aborted) throw error;
+        const wait = Math.min(maxDelay, delay * 2 ** Math.min(monitor.failuresSinceCommit, 30));
+        monitor.restarting(this.presentable(error), wait);
+        this.requests.restart();
+        // A stop during the wait gets one more attempt, which may find that the outage is over.
+        await sleep(this.host.clock, this.impatience.signal, wait).catch(() => {});
+      }
+    }
+    return "cancelled";
+  }
+
+  private async attemptOnce(plan: Plan, ownership: Ownership): Promise<JobOutcome> {
+    const claim = await ownership.claim();
+    if (!("ledger" in claim)) {
+      this.head = claim;
+      this.endedAs = "drained";
+      // After an unclear last write, the run that finished the job finds it settled.
+      if (this.attempt) return claim.finished?.drained ? "stopped" : "finished";
+      await checkStillFinished(claim, plan);
+      return "already-finished";
+    }
+    if (this.cancelled) return "cancelled";
+    const inherited = !this.attempt && claim.ledger.head.finished;
+    this.head = claim.ledger.head;
+    this.attempt = new Attempt(plan, claim, this.requests, this.monitor);
+    if (this.stopping) this.attempt.step({ type: "stop", drain: this.stopping.drain ?? false });
+    if (this.requests.any) this.attempt.step({ type: "wanted" });
+    const ending = await this.attempt.run();
+    this.endedAs = ending === "stopped" ? "stopped" : "drained";
+    if (inherited && !inherited.drained) await checkStillFinished(claim.ledger.head, plan);
+    return ending === "finished" ? "finished" : "stopped";
+  }
+
+  private presentable(thrown: unknown): Error {
+    const error = thrown instanceof Error ? thrown : new Error(String(thrown));
+    const settings = this.monitor.plan?.settings ?? {};
+    const message = hideSecrets(error.message, settings);
+    if (message !== error.message) Object.assign(error, { message, stack: hideSecrets(error.stack ?? "", settings) });
+    return error;
+  }
+}
+
+/** Starts a job. Only one given as a module can use threads; a definition runs all its workers in this thread. */
+export function runJob(job: JobDefinition | JobModule, options: HostedRunOptions = {}): JobHandle {
+  return new JobRun(job, options);
+}

@@ -1,0 +1,15 @@
+import type { Settings } from "../definition.js";
+
+/** Shorter values would blank out ordinary words and numbers. */
+const SHORTEST_HIDDEN = 6;
+
+export function isSecret(key: string): boolean {
+  return /pass(word|wd|phrase)|secret|token|credential|jaas|api[-_.]?key/i.test(key);
+}
+
+/** A second line of defence: connectors keep secrets out of their messages, but a user's code may not. */
+export function hideSecrets(text: string, settings: Settings): string {
+  return Object.entries(settings)
+    .filter(([key, value]) => isSecret(key) && value.length >= SHORTEST_HIDDEN)
+    .reduce((hidden, [, value]) => hidden.replaceAll(value, "***"), text);
+}

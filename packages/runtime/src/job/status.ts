@@ -1,0 +1,95 @@
+import type { DeadLetter } from "../contracts/context.js";
+import type { Guarantee } from "../contracts/sink.js";
+
+export type JobOutcome = "finished" | "stopped" | "cancelled" | "already-finished";
+export type JobPhase = "starting" | "running" | "restarting" | "stopping" | "failed" | JobOutcome;
+
+/** Counts are of this run alone, and include rows handled again after a restart. */
+export interface JobResult {
+  readonly outcome: JobOutcome;
+  readonly rowsRead: number;
+  readonly rowsWritten: number;
+  readonly deadLetters: number;
+  readonly checkpoints: number;
+  readonly restarts: number;
+  readonly elapsedMs: number;
+}
+
+export interface CheckpointEvent {
+  readonly checkpoint: number;
+  /** When its barrier left the sources, in milliseconds since 1970. */
+  readonly takenAt: number;
+  readonly durationMs: number;
+  /** The size of all keyed state that it refers to. */
+  readonly stateBytes: number;
+  /** How many staged pieces of work, such as transactions, it lists. */
+  readonly transactions: number;
+}
+
+export interface CommitEvent {
+  readonly checkpoint: number;
+}
+
+export interface RestartEvent {
+  readonly error: Error;
+  /** Counts the failures since the last commit. */
+  readonly attempt: number;
+  readonly delayMs: number;
+}
+
+export interface LogEvent {
+  readonly time: number;
+  readonly level: "info" | "warn";
+  readonly operator?: string;
+  readonly message: string;
+}
+
+export interface JobEvents {
+  /** A checkpoint is durable. */
+  checkpoint: [CheckpointEvent];
+  /** Everything up to a checkpoint is committed. */
+  commit: [CommitEvent];
+  restart: [RestartEvent];
+  log: [LogEvent];
+}
+
+export interface OperatorStatus {
+  readonly id: string;
+  readonly name: string;
+  readonly kind: "source" | "operator" | "sink" | "dead-letters";
+  readonly inputs: readonly string[];
+  readonly rowsIn: number;
+  readonly rowsOut: number;
+  readonly deadLetters: number;
+  /** The least over the workers, or null before there is one. */
+  readonly watermark: number | null;
+  /** Time spent waiting for the next operators, averaged over the workers. */
+  readonly blockedMs: number;
+  readonly guarantee?: Guarantee;
+  readonly target?: string | undefined;
+}
+
+export interface TransactionStatus {
+  readonly sink: string;
+  readonly checkpoint: number;
+  readonly description: string;
+  readonly state: "pending" | "committed";
+}
+
+export interface JobStatus extends Omit<JobResult, "outcome"> {
+  readonly name: string;
+  readonly phase: JobPhase;
+  /** The state folder. */
+  readonly state: string;
+  readonly parallelism: number;
+  readonly checkpointInterval: number;
+  readonly startedAt: number;
+  /** When a checkpoint was last committed in full, or null. */
+  readonly committedAt: number | null;
+  readonly operators: readonly OperatorStatus[];
+  /** These lists hold the latest entries, oldest first. */
+  readonly recentCheckpoints: readonly CheckpointEvent[];
+  readonly recentTransactions: readonly TransactionStatus[];
+  readonly recentWarnings: readonly LogEvent[];
+  readonly recentDeadLetters: readonly DeadLetter[];
+}
