@@ -1,6 +1,6 @@
 /** What a SQL connector implements. Every row here is in the compact form of `#rows`: an array, by position. */
 import type { DataType, RowKind, RowType } from "#rows";
-import type { Context, Settings, Sink, Source } from "#runtime";
+import type { Settings, Sink, Source, WorkerContext } from "#runtime";
 import type { Row } from "./expr/index.js";
 import type { TableOptions } from "./table-options.js";
 
@@ -43,6 +43,8 @@ export type MetadataTypes = Readonly<Record<string, DataType>>;
 export interface TableScan {
   readonly changes: Changes;
   readonly bounded: boolean;
+  /** The INSERTs of one job must share one reader, as when two would clash or give different rows. */
+  readonly shared?: boolean;
   readonly metadata?: MetadataTypes;
   /**
    * The planner adds watermarks for each split, computed columns, and the state that turns upserts into retractions.
@@ -79,7 +81,7 @@ export interface LookupCache {
 export interface TableLookup {
   readonly cache: LookupCache | undefined;
   /** `keys` and `columns` are positions in the table's `type`. */
-  open(keys: readonly number[], columns: readonly number[], context: Context): Promise<LookupClient>;
+  open(keys: readonly number[], columns: readonly number[], context: WorkerContext): Promise<LookupClient>;
 }
 
 /** These run while a script is planned, on every thread, and do no I/O. They throw `table.options.error(…)`. */

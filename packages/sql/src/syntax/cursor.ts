@@ -12,6 +12,14 @@ const RESERVED = new Set(
   WHEN WHERE WINDOW WITH`.split(/\s+/),
 );
 
+/** The phrase whose first keyword `word` misspells. */
+function meant(word: Token | undefined, phrases: readonly string[]): string | undefined {
+  if (word?.kind !== "word" || word.key.length < 3 || RESERVED.has(word.key)) return undefined;
+  const firstWords = phrases.map((phrase) => phrase.split(" ")[0]);
+  const best = nearest(word.key, firstWords);
+  return best === undefined || best === word.key ? undefined : phrases[firstWords.indexOf(best)];
+}
+
 /** A parser's place in the tokens. It remembers what was tried there, for the error when nothing fits. */
 export class Cursor {
   private readonly lexer: Lexer;
@@ -19,6 +27,7 @@ export class Cursor {
   private readonly tried: string[] = [];
   private previous: Token | undefined;
   private depth = 0;
+  private rawEnd = 0;
 
   constructor(
     readonly script: Script,
@@ -144,7 +153,7 @@ export class Cursor {
 
   /** The script's text from `start` to the end of the last token taken. */
   textSince(start: Position): string {
-    return this.script.text.slice(start.offset, this.previous?.end);
+    return this.script.text.slice(start.offset, Math.max(this.previous?.end ?? 0, this.rawEnd));
   }
 
   /** Takes the text after the last token as it is, up to the next semicolon. */
@@ -152,6 +161,7 @@ export class Cursor {
     const start = this.previous?.end ?? 0;
     const semicolon = this.script.text.indexOf(";", start);
     this.lexer.offset = semicolon < 0 ? this.script.text.length : semicolon;
+    this.rawEnd = this.lexer.offset;
     this.ahead.length = 0;
     return this.script.text.slice(start, this.lexer.offset).trim();
   }
@@ -183,17 +193,6 @@ export class Cursor {
     if (previous?.key === "," && (token.key === ")" || token.key === "FROM")) return " Remove the comma before it.";
     if (wantsName && token.kind === "word") return ` It is a reserved word: as a name, write \`${token.text}\`.`;
     const keywords = this.tried.filter((keys) => /^\w/.test(keys));
-    const meant = (word: Token | undefined, among: readonly string[]): string | undefined =>
-      word?.kind === "word" && word.key.length > 2 && !RESERVED.has(word.key)
-        ? among.find(
-            (keys) =>
-              keys.split(" ")[0] ===
-              nearest(
-                word.key,
-                among.map((each) => each.split(" ")[0]),
-              ),
-          )
-        : undefined;
     const here = meant(token, keywords);
     if (here) return ` Did you mean ${here}?`;
     // A misspelt keyword is first read as an alias, so the error shows one token later.

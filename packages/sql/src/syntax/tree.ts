@@ -17,7 +17,7 @@ export interface Identifier extends Node {
 export type LiteralKind =
   "null" | "boolean" | "number" | "string" | "bytes" | "date" | "time" | "timestamp" | "instant";
 
-/** Operators, and special forms such as TRIM and EXTRACT, are calls too. Built-in names are in upper case. */
+/** Operators, and special forms such as TRIM and EXTRACT, are calls too. Names are in upper case. */
 export interface Call extends Node {
   readonly kind: "call";
   readonly name: string;
@@ -35,7 +35,13 @@ export type Expression =
   | (Node &
       (
         | { readonly kind: "literal"; readonly literal: LiteralKind; readonly text: string }
-        | { readonly kind: "interval"; readonly text: string; readonly from: string; readonly to?: string | undefined }
+        | {
+            readonly kind: "interval";
+            readonly text: string;
+            readonly from: string;
+            readonly to?: string | undefined;
+            readonly precision?: number | undefined;
+          }
         /** A keyword that is an argument, such as the unit of EXTRACT. */
         | { readonly kind: "symbol"; readonly name: string }
         | { readonly kind: "type"; readonly type: DataType }
@@ -202,7 +208,7 @@ export type Statement =
       (
         | { readonly kind: "create-view"; readonly columns?: readonly Identifier[] | undefined; readonly query: Query }
         | { readonly kind: "create-database" | "create-catalog"; readonly options: readonly Option[] }
-        | { readonly kind: "create-function"; readonly module: string }
+        | { readonly kind: "create-function"; readonly module: string; readonly exported?: string | undefined }
       ))
   | (Node &
       (
@@ -240,8 +246,10 @@ export type ParsedStatement = Statement & { readonly text: string };
 
 export function childrenOf(expression: Expression): readonly Expression[] {
   switch (expression.kind) {
-    case "call":
-      return expression.args;
+    case "call": {
+      const { args, over } = expression;
+      return over ? [...args, ...over.partitionBy, ...over.orderBy.map((key) => key.expression)] : args;
+    }
     case "field":
     case "cast":
       return [expression.operand];
@@ -250,6 +258,16 @@ export function childrenOf(expression: Expression): readonly Expression[] {
     default:
       return [];
   }
+}
+
+/** Every table or view that a part of a statement names, at any depth. */
+export function tableNamesIn(node: unknown, found: Name[] = []): Name[] {
+  if (typeof node !== "object" || node === null) return found;
+  const { kind, name } = node as { kind?: string; name: Name };
+  if (kind === "table") found.push(name);
+  if (kind === "literal") return found;
+  for (const [key, child] of Object.entries(node)) if (key !== "at") tableNamesIn(child, found);
+  return found;
 }
 
 export function selectAllFrom(from: TableReference): Select {

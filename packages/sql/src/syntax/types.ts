@@ -1,4 +1,5 @@
 import type { DataType, Field } from "#rows";
+import { multisetOf } from "../expr/index.js";
 import type { Cursor } from "./cursor.js";
 import { suggest } from "./errors.js";
 
@@ -42,10 +43,8 @@ function withNullability(cursor: Cursor, type: DataType): DataType {
   return type;
 }
 
-/** A multiset is a map from each element to its count. */
 function collectionOf(name: string, element: DataType): DataType {
-  if (name === "ARRAY") return { kind: "array", element, nullable: true };
-  return { kind: "map", key: element, value: { kind: "int", nullable: false }, nullable: true };
+  return name === "ARRAY" ? { kind: "array", element, nullable: true } : { ...multisetOf(element), nullable: true };
 }
 
 function bounded(cursor: Cursor, what: string, least: number, most: number): number {
