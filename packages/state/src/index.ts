@@ -1,8 +1,11 @@
+export { type KeyedEntry, readKeyedState } from "./backend/inspect.js";
+export { openKeyedBackend } from "./backend/keyed-backend.js";
 export * from "./checkpoints/index.js";
 export type * from "./contracts/host.js";
 export type * from "./contracts/keyed.js";
 export type * from "./contracts/storage.js";
 export { decodeDocument, encodeDocument } from "./document.js";
+export { type StoredTable, storedTablesOf } from "./files/layout.js";
 export { memoryWorkingStore } from "./host/memory-working-store.js";
 export { nodeStateHost } from "./host/node-host.js";
 export { systemClock } from "./host/system-clock.js";

@@ -1,0 +1,288 @@
+import type { Clock } from "../contracts/host.js";
+import type { Key } from "../contracts/keyed.js";
+import { ByteReader, type ByteWriter } from "../encoding/bytes.js";
+import { writeNumber } from "../encoding/keys.js";
+import { type Lifetime, RecordCursor, readWrittenAt, versionOf, writeAddress } from "../encoding/records.js";
+import { ChangeLog } from "../files/change-log.js";
+import type { Section } from "../files/state-file.js";
+import { copyKey, sameKey } from "../keys/compare.js";
+import { groupOfHash, hashKey, mix } from "../keys/hash.js";
+import { type Cell, CellIndex } from "./cell-index.js";
+import type { Spill, SpillBatch } from "./spill.js";
+import { Scales } from "./weigh.js";
+
+/** Accessed since eviction last passed it. */
+const USED = 1;
+/** The working store lacks its latest value. */
+const UNSPILLED = 2;
+/** The working store may hold a value for it, which a deletion has to remove. */
+const IN_SPILL = 4;
+/** The same, for the log and the checkpoint files. */
+const IN_FILES = 8;
+const NEVER_LOGGED = -1;
+
+/** How the contents of a table's cells are stored. */
+export interface CellFormat<T> {
+  write(out: ByteWriter, contents: T): void;
+  read(input: ByteReader, stamp: number): T;
+}
+
+export interface CellTableSetup {
+  readonly name: string;
+  readonly stamp: number;
+  readonly lifetime: Lifetime | undefined;
+  readonly clock: Clock;
+  readonly keyGroups: number;
+  /** The cells' keys are key groups' numbers. */
+  readonly keyedByGroup: boolean;
+  readonly ephemeral: boolean;
+  readonly spill: Spill;
+  readonly tableNumber: number;
+  /** The working store holds restored records. */
+  readonly spilled: boolean;
+}
+
+function cellHash(keyHash: number, scope: Key | undefined, page: number): number {
+  if (scope === undefined && page === 0) return keyHash;
+  return mix(mix(keyHash, page), scope === undefined ? 0 : hashKey(scope));
+}
+
+/** A write-back cache of one table's records. Every kind of table keeps its values or pages in one. */
+export class CellTable<T> {
+  readonly log: ChangeLog;
+  readonly lifetime: Lifetime | undefined;
+  /** Until this is set, the cache holds the whole table. */
+  spilled: boolean;
+  /** Writes since the last cut. */
+  writes = 0;
+  /** How many different cells those writes went to. */
+  written = 0;
+  private readonly index = new CellIndex<T>();
+  private readonly scales = new Scales(this.index);
+  private readonly tracksChanges: boolean;
+  private changed: Cell<T>[] = [];
+  private last: Cell<T> | undefined;
+  /** The `slot` of the cells that were logged since the last cut. */
+  private loggedSlot = NEVER_LOGGED - 1;
+  private otherActivity = 0;
+
+  constructor(
+    readonly setup: CellTableSetup,
+    private readonly format: CellFormat<T>,
+  ) {
+    this.log = new ChangeLog(setup.name, setup.keyGroups);
+    this.lifetime = setup.lifetime;
+    this.spilled = setup.spilled;
+    this.tracksChanges = !setup.ephemeral;
+  }
+
+  get(key: Key, scope: Key | undefined, page: number): T | undefined {
+    const keyHash = hashKey(key);
+    let cell = this.index.find(cellHash(keyHash, scope, page), key, scope, page);
+    if (cell === undefined) {
+      if (!this.spilled) return undefined;
+      cell = this.fetch(keyHash, key, scope, page);
+    }
+    cell.flags |= USED;
+    this.last = cell;
+    return this.lifetime !== undefined && this.isExpired(cell) ? undefined : cell.value;
+  }
+
+  /** Putting `undefined` deletes. */
+  put(key: Key, scope: Key | undefined, page: number, value: T | undefined): void {
+    let cell = this.last;
+    if (cell === undefined || cell.page !== page || !sameKey(cell.key, key) || !sameKey(cell.scope, scope)) {
+      const keyHash = hashKey(key);
+      cell = this.index.find(cellHash(keyHash, scope, page), key, scope, page);
+      if (cell === undefined) {
+        if (value === undefined && !this.spilled) return;
+        cell = this.add(keyHash, copyKey(key), copyKey(scope), page, this.spilled ? IN_SPILL | IN_FILES : 0);
+      }
+    }
+    cell.value = value;
+    cell.flags |= USED | UNSPILLED;
+    this.writes++;
+    if (this.lifetime !== undefined) cell.writtenAt = this.now();
+    if (value === undefined && (cell.flags & (IN_SPILL | IN_FILES)) === 0) this.forget(cell);
+    else if (cell.slot < 0 && this.tracksChanges) this.markChanged(cell);
+  }
+
+  now(): number {
+    return this.setup.clock.now();
+  }
+
+  get count(): number {
+    return this.index.count;
+  }
+
+  get changedCount(): number {
+    return this.changed.length;
+  }
+
+  /** An estimate, in bytes. */
+  get memory(): number {
+    return this.scales.sizeAt(this.writes + this.otherActivity);
+  }
+
+  /** Takes in restored records, each of which has its own address. */
+  load({ bytes }: Section): void {
+    for (const cursor = new RecordCursor(bytes); cursor.next(); ) {
+      const { key, scope, page } = cursor.address();
+      this.fill(this.add(hashKey(key), key, scope, page, UNSPILLED | IN_FILES), cursor.body());
+    }
+  }
+
+  logChanges(): void {
+    const { changed } = this;
+    this.changed = [];
+    for (const cell of changed) this.logCell(cell);
+  }
+
+  /** After `logChanges`, makes the log hold every cached cell. */
+  logUnchanged(): void {
+    this.index.visit(0, 1, (cell) => {
+      if (cell.slot !== this.loggedSlot) this.logCell(cell);
+    });
+  }
+
+  endCut(): void {
+    this.loggedSlot--;
+    this.otherActivity += this.writes;
+    this.writes = 0;
+    this.written = 0;
+  }
+
+  /**
+   * Evicts the cells in a share of the table that have gone unused since the last visit. Those that go into
+   * `batch` stay readable in the cache: call the returned function once it is committed.
+   */
+  evict(from: number, to: number, batch: SpillBatch, scratch: ByteWriter): () => void {
+    const leaving: Cell<T>[] = [];
+    const groups: number[] = [];
+    scratch.length = 0;
+    this.index.visit(from, to, (cell) => {
+      if (cell.flags & USED) {
+        cell.flags &= ~USED;
+        return;
+      }
+      const start = scratch.length;
+      const mustSpill = (cell.flags & UNSPILLED) !== 0;
+      if (mustSpill || cell.slot >= 0) this.encode(scratch, cell);
+      if (cell.slot >= 0) this.logEncoded(cell, scratch, start);
+      if (mustSpill && (cell.value !== undefined || cell.flags & IN_SPILL)) {
+        cell.flags = (cell.flags & ~UNSPILLED) | IN_SPILL | IN_FILES;
+        this.spilled = true;
+        leaving.push(cell);
+        groups.push(cell.group);
+      } else {
+        scratch.length = start;
+        this.forget(cell);
+      }
+    });
+    const cursor = new RecordCursor(scratch.view());
+    for (let at = 0; cursor.next(); at++) this.setup.spill.write(batch, this.setup.tableNumber, groups[at], cursor);
+    return () => {
+      for (const cell of leaving) if ((cell.flags & USED) === 0) this.forget(cell);
+    };
+  }
+
+  private add(keyHash: number, key: Key, scope: Key | undefined, page: number, flags: number): Cell<T> {
+    const cell: Cell<T> = {
+      hash: cellHash(keyHash, scope, page),
+      next: undefined,
+      key,
+      scope,
+      page,
+      value: undefined,
+      // An expired record may linger in the files, and a longer TTL must not bring it back over a later deletion.
+      flags: this.lifetime && this.tracksChanges ? flags | IN_FILES : flags,
+      slot: NEVER_LOGGED,
+      group: this.groupOf(keyHash, key),
+      writtenAt: undefined,
+    };
+    this.index.add(cell);
+    return cell;
+  }
+
+  private groupOf(keyHash: number, key: Key): number {
+    return this.setup.keyedByGroup ? (key as number) : groupOfHash(keyHash, this.setup.keyGroups);
+  }
+
+  /** A miss is cached too, so that the put which follows knows that there is nothing to replace. */
+  private fetch(keyHash: number, key: Key, scope: Key | undefined, page: number): Cell<T> {
+    const body = this.setup.spill.get(this.setup.tableNumber, this.groupOf(keyHash, key), key, scope, page);
+    const cell = this.add(keyHash, copyKey(key), copyKey(scope), page, body ? IN_SPILL | IN_FILES : 0);
+    if (body) this.fill(cell, new ByteReader(body));
+    else this.otherActivity++;
+    return cell;
+  }
+
+  private fill(cell: Cell<T>, body: ByteReader): void {
+    this.otherActivity++;
+    try {
+      const stamp = body.varint();
+      cell.writtenAt = readWrittenAt(body, stamp, this.lifetime);
+      cell.value = this.format.read(body, stamp);
+      if (versionOf(stamp) === versionOf(this.setup.stamp)) return;
+    } catch (error) {
+      // A caller that survives the error must not find the cell empty next time.
+      this.forget(cell);
+      throw error;
+    }
+    cell.flags |= UNSPILLED;
+    if (this.tracksChanges) this.markChanged(cell);
+  }
+
+  private isExpired({ writtenAt }: Cell<T>): boolean {
+    return this.lifetime !== undefined && writtenAt !== undefined && writtenAt + this.lifetime.ttl <= this.now();
+  }
+
+  private markChanged(cell: Cell<T>): void {
+    if (cell.slot !== this.loggedSlot) this.written++;
+    cell.slot = this.changed.push(cell) - 1;
+  }
+
+  private unmarkChanged(cell: Cell<T>): void {
+    const moved = this.changed.pop() as Cell<T>;
+    if (moved !== cell) this.changed[cell.slot] = moved;
+    moved.slot = cell.slot;
+    cell.slot = this.loggedSlot;
+  }
+
+  private forget(cell: Cell<T>): void {
+    if (cell.slot >= 0) this.unmarkChanged(cell);
+    if (this.last === cell) this.last = undefined;
+    this.index.remove(cell);
+  }
+
+  private encode(out: ByteWriter, cell: Cell<T>): void {
+    if (this.isExpired(cell)) cell.value = undefined;
+    const address = out.beginSized();
+    writeAddress(out, cell.key, cell.scope, cell.page);
+    out.endSized(address);
+    const body = out.beginSized();
+    if (cell.value === undefined) return;
+    out.varint(this.setup.stamp);
+    if (cell.writtenAt !== undefined) writeNumber(out, cell.writtenAt);
+    this.format.write(out, cell.value);
+    out.endSized(body);
+  }
+
+  private logCell(cell: Cell<T>): void {
+    const section = this.log.sectionOf(cell.group);
+    const start = section.out.length;
+    this.encode(section.out, cell);
+    this.log.count(section, start, cell.value === undefined);
+    cell.slot = this.loggedSlot;
+    if (cell.value !== undefined) cell.flags |= IN_FILES;
+    else if ((cell.flags & IN_SPILL) === 0) this.forget(cell);
+  }
+
+  private logEncoded(cell: Cell<T>, encoded: ByteWriter, from: number): void {
+    const section = this.log.sectionOf(cell.group);
+    const start = section.out.length;
+    section.out.copy(encoded.bytes, from, encoded.length);
+    this.log.count(section, start, cell.value === undefined);
+    this.unmarkChanged(cell);
+  }
+}

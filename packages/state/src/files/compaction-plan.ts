@@ -1,0 +1,39 @@
+import { type FilePart, totalOf } from "./layout.js";
+import type { MergeRules } from "./merge.js";
+
+/** With the merged copy beside them, files then take at most about two and a half times the live state. */
+const CHANGES_TO_BASE = 0.4;
+const DEAD_SHARE = 0.25;
+const MOST_FILES = 12;
+const FEWEST_MERGED = 4;
+
+function expiredSize(parts: readonly FilePart[], { now, lifetimeOf }: NonNullable<MergeRules["expiry"]>): number {
+  let size = 0;
+  for (const { file, sections } of parts) {
+    for (const { table, length } of sections) {
+      if (file.createdAt + (lifetimeOf(table)?.ttl ?? Infinity) <= now) size += length;
+    }
+  }
+  return size;
+}
+
+/** The position from which `parts`, oldest first, should be merged to their end, if they should. */
+export function planCompaction(
+  parts: readonly FilePart[],
+  expiry: NonNullable<MergeRules["expiry"]>,
+): number | undefined {
+  if (parts.length === 0) return undefined;
+  const [base, ...changes] = parts;
+  const size = totalOf(parts, "size");
+  const isWasteful =
+    size - base.size > base.size * CHANGES_TO_BASE ||
+    totalOf(changes, "deletions") > base.records * DEAD_SHARE ||
+    expiredSize(parts, expiry) > size * DEAD_SHARE ||
+    base.use.droppedTables.length > 0;
+  if (isWasteful) return 0;
+  if (parts.length <= MOST_FILES) return undefined;
+  // A file joins only newer ones that outweigh it, so a record is rewritten a logarithmic number of times.
+  let start = parts.length - FEWEST_MERGED;
+  while (start > 1 && parts[start - 1].size <= totalOf(parts.slice(start), "size")) start--;
+  return start;
+}

@@ -1,0 +1,195 @@
+import { checksum, messageOf } from "#rows";
+import type { StateHost } from "../contracts/host.js";
+import type { Storage } from "../contracts/storage.js";
+import { damagedFile, decodeDocument, encodeDocument } from "../document.js";
+import { lz4 } from "../host/lz4.js";
+
+const INDEX = { kind: "state index", version: 1 };
+const BLOCK_SIZE = 128 << 10;
+/** Blocks are compressed side by side and written together: every await may wait for a whole batch of rows. */
+const WRITE_SIZE = 4 << 20;
+/** A section ends with the record that takes it past this. */
+export const SECTION_SIZE = 64 << 10;
+
+interface SectionFacts {
+  readonly group: number;
+  readonly table: string;
+  readonly records: number;
+  readonly deletions: number;
+}
+
+/** Records of one table in one key group. Of two with one address, the later counts. */
+export interface Section extends SectionFacts {
+  readonly bytes: Buffer;
+}
+
+export interface StoredSection extends SectionFacts {
+  readonly block: number;
+  readonly offset: number;
+  readonly length: number;
+}
+
+interface Block {
+  readonly offset: number;
+  readonly length: number;
+  readonly checksum: number;
+}
+
+/** What a manifest knows of a file: enough to find its index, and to tell it from any other file. */
+export type FileRef = {
+  readonly name: string;
+  readonly size: number;
+  readonly indexSize: number;
+  readonly indexChecksum: number;
+};
+
+/** Sections are ordered by group, then by table, then newest first. */
+export interface StateFile {
+  readonly ref: FileRef;
+  readonly createdAt: number;
+  readonly blocks: readonly Block[];
+  readonly sections: readonly StoredSection[];
+}
+
+type SectionRow = [group: number, table: number, length: number, records: number, deletions: number];
+
+interface Index {
+  readonly createdAt: number;
+  readonly tables: string[];
+  readonly blocks: [length: number, checksum: number, sections: SectionRow[]][];
+}
+
+export function compareSections(a: SectionFacts, b: SectionFacts): number {
+  return a.group - b.group || (a.table === b.table ? 0 : a.table < b.table ? -1 : 1);
+}
+
+/** The index ends with its own CRC, and the CRC of such bytes is a constant. */
+function checksumOfIndex(bytes: Buffer): number {
+  return bytes.readUInt32LE(bytes.length - 4);
+}
+
+function fileOf(ref: FileRef, index: Index): StateFile {
+  const blocks: Block[] = [];
+  const sections: StoredSection[] = [];
+  let position = 0;
+  for (const [size, sum, rows] of index.blocks) {
+    let offset = 0;
+    for (const [group, table, length, records, deletions] of rows) {
+      sections.push({ group, table: index.tables[table], records, deletions, block: blocks.length, offset, length });
+      offset += length;
+    }
+    blocks.push({ offset: position, length: size, checksum: sum });
+    position += size;
+  }
+  return { ref, createdAt: index.createdAt, blocks, sections };
+}
+
+function packBlocks(sections: readonly Section[]): Section[][] {
+  const blocks: Section[][] = [];
+  let size = BLOCK_SIZE;
+  for (const section of sections) {
+    if (size >= BLOCK_SIZE) {
+      blocks.push([]);
+      size = 0;
+    }
+    blocks[blocks.length - 1].push(section);
+    size += section.bytes.length;
+  }
+  return blocks;
+}
+
+/** Takes sections in file order. A file that fails is removed. */
+export async function writeStateFile(
+  host: StateHost,
+  storage: Storage,
+  name: string,
+  sections: Iterable<Section> | AsyncIterable<Section>,
+): Promise<StateFile> {
+  const index: Index = { createdAt: host.clock.now(), tables: [], blocks: [] };
+  const file = await storage.create(name);
+  let size = 0;
+  const rowOf = ({ group, table, bytes, records, deletions }: Section): SectionRow => {
+    if (!index.tables.includes(table)) index.tables.push(table);
+    return [group, index.tables.indexOf(table), bytes.length, records, deletions];
+  };
+  const compress = async (waiting: readonly Section[]): Promise<Buffer[]> => {
+    const blocks = packBlocks(waiting);
+    const frames = await Promise.all(
+      blocks.map((block) => host.compress(Buffer.concat(block.map((one) => one.bytes)))),
+    );
+    for (const [at, frame] of frames.entries()) {
+      index.blocks.push([frame.length, checksum(frame), blocks[at].map(rowOf)]);
+      size += frame.length;
+    }
+    return frames;
+  };
+  try {
+    const waiting: Section[] = [];
+    let waitingSize = 0;
+    for await (const section of sections) {
+      waiting.push(section);
+      waitingSize += section.bytes.length;
+      if (waitingSize < WRITE_SIZE) continue;
+      await file.append(Buffer.concat(await compress(waiting.splice(0))));
+      waitingSize = 0;
+    }
+    const frames = await compress(waiting);
+    const end = encodeDocument(INDEX.kind, INDEX.version, index);
+    await file.append(Buffer.concat([...frames, end]));
+    await file.finish();
+    return fileOf({ name, size: size + end.length, indexSize: end.length, indexChecksum: checksumOfIndex(end) }, index);
+  } catch (error) {
+    await file.discard();
+    throw error;
+  }
+}
+
+export async function openStateFile(storage: Storage, ref: FileRef): Promise<StateFile> {
+  const name = `${storage.location}/${ref.name}`;
+  const bytes = await storage.read(ref.name, { offset: ref.size - ref.indexSize, length: ref.indexSize });
+  const index = decodeDocument(bytes, { ...INDEX, name }).value as Index;
+  if (checksumOfIndex(bytes) !== ref.indexChecksum)
+    throw damagedFile(name, "it is not the file that the checkpoint lists");
+  return fileOf(ref, index);
+}
+
+/** Reads a file's sections in order, fetching about `readAhead` bytes at a time. */
+export class SectionReader {
+  private window: Buffer = Buffer.alloc(0);
+  private windowStart = 0;
+  private block = -1;
+  private contents: Buffer = Buffer.alloc(0);
+
+  constructor(
+    private readonly storage: Storage,
+    private readonly file: StateFile,
+    private readonly readAhead: number,
+  ) {}
+
+  async read({ block, offset, length }: StoredSection): Promise<Buffer> {
+    if (block !== this.block) this.contents = await this.readBlock(this.file.blocks[block]);
+    this.block = block;
+    if (offset + length > this.contents.length) throw this.damaged("a block is shorter than its index says");
+    return this.contents.subarray(offset, offset + length);
+  }
+
+  damaged(cause: string): Error {
+    return damagedFile(`${this.storage.location}/${this.file.ref.name}`, cause);
+  }
+
+  private async readBlock({ offset, length, checksum: expected }: Block): Promise<Buffer> {
+    const { name, size } = this.file.ref;
+    if (offset + length > this.windowStart + this.window.length) {
+      const wanted = Math.max(length, Math.min(this.readAhead, size - offset));
+      this.window = await this.storage.read(name, { offset, length: wanted });
+      this.windowStart = offset;
+    }
+    const frame = this.window.subarray(offset - this.windowStart, offset - this.windowStart + length);
+    if (checksum(frame) !== expected) throw this.damaged(`the block at byte ${offset} has a wrong checksum`);
+    try {
+      return lz4().decompressFrameSync(frame);
+    } catch (error) {
+      throw this.damaged(`the block at byte ${offset} can't be decompressed (${messageOf(error)})`);
+    }
+  }
+}

@@ -1,0 +1,97 @@
+import type { CellFormat } from "../cache/cell-table.js";
+import type { ByteReader, ByteWriter } from "../encoding/bytes.js";
+import type { ItemCodec } from "../encoding/items.js";
+import { readList } from "../encoding/keys.js";
+import type { Lifetime } from "../encoding/records.js";
+import { readTimes, unexpired, writeTimes } from "./times.js";
+
+/**
+ * One page of a B-tree. In a branch, `values` are the children's page numbers, each key but the first is the
+ * least that its child may hold, and each time is that of the last write below.
+ */
+export interface TreeNode<K> {
+  isLeaf: boolean;
+  keys: K[];
+  values: unknown[];
+  times: number[] | undefined;
+  /** In the root, the first page number that has never been used. */
+  nextPage: number;
+}
+
+export interface KeyOrder<K> {
+  /** The position of `key` among the sorted `keys` from `low` on, or the complement of where it would go. */
+  search(keys: readonly K[], low: number, key: K): number;
+  /** A copy that the tree can keep. */
+  keep(key: K): K;
+  write(out: ByteWriter, key: K): void;
+  read(input: ByteReader): K;
+}
+
+/** Without a codec the tree is a set, whose values are all null. */
+export function treeFormat<K, V>(
+  order: KeyOrder<K>,
+  codec: Pick<ItemCodec<V>, "read" | "write"> | undefined,
+  lifetime: Lifetime | undefined,
+): CellFormat<TreeNode<K>> {
+  return {
+    write(out, node) {
+      out.byte(Number(node.isLeaf));
+      out.varint(node.nextPage);
+      out.varint(node.keys.length);
+      for (const key of node.keys) order.write(out, key);
+      if (!node.isLeaf) for (const page of node.values) out.varint(page as number);
+      else if (codec) for (const value of node.values) codec.write(out, value as V);
+      writeTimes(out, node.times);
+    },
+    read(input, stamp) {
+      const isLeaf = input.byte() === 1;
+      const nextPage = input.varint();
+      const keys = readList(input, input.varint(), order.read);
+      const readValue = (): unknown => (isLeaf ? (codec ? codec.read(input, stamp) : null) : input.varint());
+      const values = readList(input, keys.length, readValue);
+      return { isLeaf, keys, values, times: readTimes(input, stamp, keys.length, lifetime), nextPage };
+    },
+  };
+}
+
+export function emptyLeaf<K>(timed: boolean): TreeNode<K> {
+  return { isLeaf: true, keys: [], values: [], times: timed ? [] : undefined, nextPage: 1 };
+}
+
+export function insertAt<K>(node: TreeNode<K>, index: number, key: K, value: unknown, time: number): void {
+  if (index === node.keys.length) {
+    node.keys.push(key);
+    node.values.push(value);
+  } else {
+    node.keys.splice(index, 0, key);
+    node.values.splice(index, 0, value);
+  }
+  node.times?.splice(index, 0, time);
+}
+
+export function removeAt<K>(node: TreeNode<K>, index: number): void {
+  if (index === 0) {
+    node.keys.shift();
+    node.values.shift();
+  } else {
+    node.keys.splice(index, 1);
+    node.values.splice(index, 1);
+  }
+  node.times?.splice(index, 1);
+}
+
+/** Moves the entries from `index` on into a new node. */
+export function splitAt<K>(node: TreeNode<K>, index: number): TreeNode<K> {
+  const { isLeaf, keys, values, times } = node;
+  return { isLeaf, keys: keys.splice(index), values: values.splice(index), times: times?.splice(index), nextPage: 0 };
+}
+
+/** The pages below a dropped child expire by themselves. */
+export function dropExpired<K>(node: TreeNode<K>, lifetime: Lifetime, now: number): void {
+  const times = node.times as number[];
+  if (times.every((time) => time + lifetime.ttl > now)) return;
+  node.keys = unexpired(node.keys, times, lifetime, now);
+  node.values = unexpired(node.values, times, lifetime, now);
+  node.times = unexpired(times, times, lifetime, now);
+  if (node.keys.length === 0) node.isLeaf = true;
+}
