@@ -60,6 +60,22 @@ export class ByteWriter {
     this.length += i === count ? count : bytes.write(text, length);
   }
 
+  /** Writes one code unit that is not a surrogate as UTF-8. */
+  character(unit: number): void {
+    this.reserve(3);
+    const { bytes } = this;
+    if (unit < 0x80) {
+      bytes[this.length++] = unit;
+      return;
+    }
+    if (unit < 0x800) bytes[this.length++] = 0xc0 | (unit >> 6);
+    else {
+      bytes[this.length++] = 0xe0 | (unit >> 12);
+      bytes[this.length++] = 0x80 | ((unit >> 6) & 63);
+    }
+    bytes[this.length++] = 0x80 | (unit & 63);
+  }
+
   /** Writes a safe integer in decimal. */
   integer(value: number): void {
     this.reserve(17);

@@ -1,0 +1,58 @@
+/** The plain way to read CSV cells into compact values. It decides every case that the fast path gives up on. */
+import type { DataType } from "../data-type.js";
+import { RecordError } from "../errors.js";
+import { parseJsonTree } from "../json/tree.js";
+import { convertAt } from "../schema/convert.js";
+import type { Cell } from "./csv-syntax.js";
+import { forgiving, nullOf, textReader } from "./fields.js";
+import { treeReader } from "./json-values.js";
+import type { CsvReadOptions } from "./options.js";
+import type { TextReader } from "./spelled-values.js";
+
+/** In a column of numbers or dates, these can mean nothing else. */
+const NULL_WORDS = /^(?:null|none|nil|n\/a|na|#n\/a|\\n|-)$/i;
+
+/** Whether an empty cell without quotes is null. */
+export function emptyIsNull(type: DataType, { flink, nullText, emptyAsNull }: CsvReadOptions): boolean {
+  if (nullText === "" || (type.kind !== "string" && type.kind !== "bytes")) return true;
+  return flink ? emptyAsNull === true : type.nullable && nullText === undefined;
+}
+
+export function cellReader(type: DataType, options: CsvReadOptions): (cell: Cell) => unknown {
+  const read = presentReader(type, options);
+  const textual = type.kind === "string" || type.kind === "bytes";
+  const nullIfEmpty = emptyIsNull(type, options);
+  const isNull = ({ text, quoted }: Cell): boolean => {
+    if (!quoted || options.flink) {
+      if (text === options.nullText || (text === "" && nullIfEmpty)) return true;
+    }
+    if (textual) return false;
+    const nullWord = !options.flink && type.nullable && type.kind !== "json" && NULL_WORDS.test(text.trim());
+    return nullWord || text.trim() === "";
+  };
+  return forgiving((cell: Cell) => (isNull(cell) ? nullOf(type, options) : read(cell.text)), options);
+}
+
+function presentReader(type: DataType, options: CsvReadOptions): TextReader {
+  const parts = (text: string): Cell[] =>
+    text.split(options.arrayDelimiter ?? ";").map((part) => ({ text: part, quoted: false }));
+  if (options.flink && type.kind === "array") {
+    const element = cellReader(type.element, options);
+    return (text) => parts(text).map((cell, index) => convertAt(index, element, cell));
+  }
+  if (options.flink && type.kind === "row") {
+    const readers = type.fields.map((field) => cellReader(field.type, options));
+    return (text) => {
+      const cells = parts(text);
+      if (cells.length < readers.length && !options.flink?.ignoreErrors) {
+        throw new RecordError(`it has ${cells.length} parts, and its type has ${readers.length}.`);
+      }
+      return readers.map((read, i) => (i < cells.length ? convertAt(type.fields[i].name, read, cells[i]) : null));
+    };
+  }
+  if (type.kind !== "array" && type.kind !== "map" && type.kind !== "row" && type.kind !== "json") {
+    return textReader(type, options);
+  }
+  const read = treeReader(type, options);
+  return (text) => read(parseJsonTree(text));
+}

@@ -1,0 +1,189 @@
+/**
+ * Scanners of numbers and times in the window. Each reads the usual spelling of a compact value and sets the cursor,
+ * or gives `undefined`. It doesn't check what follows the value: the caller does.
+ */
+import type { Exact } from "../../data-type.js";
+import { fitsPrecision, parseDecimal, toExact } from "../../values/exact.js";
+import { checkedDays, MILLIS_PER_DAY, ticksOf } from "../../values/temporal.js";
+import { sliceWindow, window } from "./window.js";
+
+const { bytes, view, cursor } = window;
+const MINUS = 45;
+const POINT = 46;
+const COLON = 58;
+/** A double holds every integer of this many digits. */
+const SAFE_DIGITS = 15;
+const POWERS = Float64Array.from({ length: 23 }, (_, exponent) => Number(`1e${exponent}`));
+
+/** Whether the digits from `first` to `end` are some, and have no leading zero, which JSON forbids. */
+function wellBegun(first: number, end: number): boolean {
+  return end > first && (bytes[first] !== 48 || end === first + 1);
+}
+
+export function scanBoolean(start: number): boolean | undefined {
+  const word = view.getInt32(start, true);
+  const isFalse = word === 0x736c6166 && bytes[start + 4] === 101;
+  cursor[0] = start + (isFalse ? 5 : 4);
+  return isFalse ? false : word === 0x65757274 || undefined;
+}
+
+export function scanInteger(start: number, bound: number): Exact | undefined {
+  const first = bytes[start] === MINUS ? start + 1 : start;
+  let at = first;
+  let value = 0;
+  for (let digit = bytes[at] - 48; digit >>> 0 < 10; digit = bytes[++at] - 48) value = value * 10 + digit;
+  if (!wellBegun(first, at)) return undefined;
+  cursor[0] = at;
+  if (at - first > SAFE_DIGITS) return wideInteger(start, at, bound);
+  if (value >= bound) return undefined;
+  return first === start ? value : 0 - value;
+}
+
+function wideInteger(start: number, end: number, bound: number): Exact | undefined {
+  const value = end - start > 40 ? bound : toExact(BigInt(sliceWindow(start, end)));
+  return value >= -bound && value < bound ? value : undefined;
+}
+
+export function scanDouble(start: number): number | undefined {
+  const first = bytes[start] === MINUS ? start + 1 : start;
+  let at = first;
+  let value = 0;
+  for (let digit = bytes[at] - 48; digit >>> 0 < 10; digit = bytes[++at] - 48) value = value * 10 + digit;
+  if (!wellBegun(first, at)) return undefined;
+  let decimals = 0;
+  if (bytes[at] === POINT) {
+    const point = at++;
+    for (let digit = bytes[at] - 48; digit >>> 0 < 10; digit = bytes[++at] - 48) value = value * 10 + digit;
+    decimals = at - point - 1;
+    if (decimals === 0) return undefined;
+  }
+  if (at - first > SAFE_DIGITS || (bytes[at] | 32) === 101) return longDouble(start, at);
+  cursor[0] = at;
+  // Both are exact, so the quotient is rounded once, and rightly.
+  return (first === start ? value : -value) / POWERS[decimals];
+}
+
+function longDouble(start: number, digitsEnd: number): number | undefined {
+  let at = digitsEnd;
+  if ((bytes[at] | 32) === 101) {
+    at += bytes[at + 1] === MINUS || bytes[at + 1] === 43 ? 2 : 1;
+    while ((bytes[at] - 48) >>> 0 < 10) at++;
+  }
+  cursor[0] = at;
+  const value = Number(sliceWindow(start, at));
+  return Number.isFinite(value) ? value : undefined;
+}
+
+export function scanFloat(start: number): number | undefined {
+  const value = Math.fround(scanDouble(start) ?? Number.NaN);
+  return Number.isFinite(value) ? value : undefined;
+}
+
+export function scanDecimal(start: number, precision: number, scale: number): Exact | undefined {
+  const first = bytes[start] === MINUS ? start + 1 : start;
+  let at = first;
+  let value = 0;
+  for (let digit = bytes[at] - 48; digit >>> 0 < 10; digit = bytes[++at] - 48) value = value * 10 + digit;
+  if (!wellBegun(first, at)) return undefined;
+  const digits = at - first + scale;
+  let decimals = 0;
+  if (bytes[at] === POINT) {
+    const point = at++;
+    for (let digit = bytes[at] - 48; digit >>> 0 < 10; digit = bytes[++at] - 48) value = value * 10 + digit;
+    decimals = at - point - 1;
+    if (decimals === 0 || decimals > scale) return undefined;
+  }
+  cursor[0] = at;
+  if (digits > SAFE_DIGITS) return wideDecimal(start, at, precision, scale);
+  value *= POWERS[scale - decimals];
+  if (digits > precision && value >= POWERS[precision]) return undefined;
+  return first === start ? value : 0 - value;
+}
+
+function wideDecimal(start: number, end: number, precision: number, scale: number): Exact | undefined {
+  const value = parseDecimal(sliceWindow(start, end), scale);
+  return value !== undefined && fitsPrecision(value, precision) ? value : undefined;
+}
+
+/** A large number unless both are digits. */
+function twoDigits(at: number): number {
+  const tens = bytes[at] - 48;
+  const ones = bytes[at + 1] - 48;
+  return tens >>> 0 < 10 && ones >>> 0 < 10 ? tens * 10 + ones : 10_000;
+}
+
+/** The ten bytes of the last date, and its days. Neighbouring rows mostly share it. */
+const lastDate = Int32Array.of(0x30373931, 0x2d31302d, 0x3130, 0);
+
+export function scanDate(start: number): number | undefined {
+  cursor[0] = start + 10;
+  const year = view.getInt32(start, true);
+  const month = view.getInt32(start + 4, true);
+  const day = view.getUint16(start + 8, true);
+  return year === lastDate[0] && month === lastDate[1] && day === lastDate[2] ? lastDate[3] : newDate(start);
+}
+
+function newDate(start: number): number | undefined {
+  const year = twoDigits(start) * 100 + twoDigits(start + 2);
+  if (year > 9999 || bytes[start + 4] !== MINUS || bytes[start + 7] !== MINUS) return undefined;
+  const days = checkedDays(year, twoDigits(start + 5), twoDigits(start + 8));
+  if (days === undefined) return undefined;
+  lastDate[0] = view.getInt32(start, true);
+  lastDate[1] = view.getInt32(start + 4, true);
+  lastDate[2] = view.getUint16(start + 8, true);
+  lastDate[3] = days;
+  return days;
+}
+
+/** What the last time had below a millisecond, in nanoseconds. */
+const lastNanos = new Int32Array(1);
+
+export function scanTime(start: number, precision: number): number | undefined {
+  const hours = twoDigits(start);
+  const minutes = twoDigits(start + 3);
+  const seconds = twoDigits(start + 6);
+  if (hours > 23 || minutes > 59 || seconds > 59 || bytes[start + 2] !== COLON || bytes[start + 5] !== COLON) {
+    return undefined;
+  }
+  let at = start + 8;
+  let fraction = 0;
+  if (bytes[at] === POINT) {
+    for (let digit = bytes[++at] - 48; digit >>> 0 < 10; digit = bytes[++at] - 48)
+      fraction = (fraction * 10 + digit) | 0;
+    const decimals = at - start - 9;
+    if (decimals === 0 || decimals > precision) return undefined;
+    fraction = (fraction * POWERS[9 - decimals]) | 0;
+  }
+  cursor[0] = at;
+  const millis = (fraction / 1_000_000) | 0;
+  lastNanos[0] = fraction - millis * 1_000_000;
+  return ((hours * 60 + minutes) * 60 + seconds) * 1000 + millis;
+}
+
+/** `separator` is the byte between date and time. With 0, it is a space or a `T`. */
+export function scanTimestamp(start: number, precision: number, separator: number): Exact | undefined {
+  const days = scanDate(start);
+  const mark = bytes[start + 10];
+  if (days === undefined || (separator === 0 ? mark !== 32 && mark !== 84 : mark !== separator)) return undefined;
+  const time = scanTime(start + 11, precision);
+  if (time === undefined) return undefined;
+  const millis = days * MILLIS_PER_DAY + time;
+  return precision <= 3 ? millis : ticksOf(millis, lastNanos[0], precision);
+}
+
+/** A timestamp that ends in `Z`. */
+export function scanInstant(start: number, precision: number, separator: number): Exact | undefined {
+  const ticks = scanTimestamp(start, precision, separator);
+  return bytes[cursor[0]++] === 90 ? ticks : undefined;
+}
+
+/** Also takes a timestamp with no zone as UTC, and milliseconds from `least` up to `most`. */
+export function scanUtcInstant(start: number, precision: number, least: number, most: number): Exact | undefined {
+  if (bytes[start + 4] !== MINUS) {
+    const millis = scanInteger(start, most);
+    return typeof millis === "number" && millis >= least && precision >= 3 ? ticksOf(millis, 0, precision) : undefined;
+  }
+  const ticks = scanTimestamp(start, precision, 0);
+  if (bytes[cursor[0]] === 90) cursor[0]++;
+  return ticks;
+}

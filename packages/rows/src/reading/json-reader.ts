@@ -1,0 +1,37 @@
+import type { Schema } from "../data-type.js";
+import { parseJsonTree } from "../json/tree.js";
+import { parseJson } from "../json/values.js";
+import { fastJsonParser } from "./fast/json-code.js";
+import { projectionOf, rowFinisher } from "./fields.js";
+import { objectReader } from "./json-values.js";
+import type { JsonReadOptions, RecordReader } from "./options.js";
+import { decodeUtf8, type PlainParser, TwoSpeedReader } from "./reader.js";
+
+/** Reads JSON Lines, or messages. Without a schema, rows are what `parseJson` gives. */
+export function jsonReader<T = unknown>(schema?: Schema<T>, options: JsonReadOptions = {}): RecordReader<T> {
+  const rowsOf = schema ? typedRows(schema, options) : untypedRows<T>;
+  const plain: PlainParser<T> = {
+    recordEnd: (bytes, start) => bytes.indexOf(10, start) + 1 || -1,
+    parse(bytes) {
+      // Trimming also drops the byte-order mark of a file that was joined to another.
+      const text = decodeUtf8(bytes).trim();
+      return text === "" ? [] : rowsOf(text);
+    },
+  };
+  const fast = schema && !options.plainOnly ? fastJsonParser(schema, options) : undefined;
+  return new TwoSpeedReader(plain, fast, options.flink?.ignoreErrors === true);
+}
+
+function untypedRows<T>(text: string): T[] {
+  const value = parseJson(text);
+  return Array.isArray(value) ? value : [value as T];
+}
+
+function typedRows<T>(schema: Schema<T>, options: JsonReadOptions): (text: string) => T[] {
+  const read = objectReader(schema.type, projectionOf(schema, options), options);
+  const finish = rowFinisher(schema, options);
+  return (text) => {
+    const tree = parseJsonTree(text);
+    return (Array.isArray(tree) ? tree : [tree]).map((node) => finish(read(node)));
+  };
+}

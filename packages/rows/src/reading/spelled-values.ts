@@ -1,0 +1,160 @@
+/** Reads text as people write it into compact values. What could mean two things, or would lose digits, is refused. */
+import type { DataType, Exact, IntegerKind } from "../data-type.js";
+import { fitsInteger, misfit } from "../schema/types.js";
+import { fitsPrecision, parseScaled, powerOfTen, rescale, toExact } from "../values/exact.js";
+import { MILLIS_PER_DAY, type Moment, parseClock, parseMoment, ticksOf, utcMillisOf } from "../values/temporal.js";
+import { timeZoneOf } from "../values/zone.js";
+import type { SpellingOptions } from "./options.js";
+import { clockToIso, dateToIso } from "./spelled-dates.js";
+
+export type TextReader = (text: string) => unknown;
+type Temporal = Extract<DataType, { kind: "time" | "timestamp" | "instant" }>;
+
+export const DECIMAL_TEXT = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$/;
+const NANO_DIGITS = { s: 9, ms: 6, us: 3, ns: 0 };
+/** Milliseconds from 1973 to 2286. In another unit, or as 20240502093000, no time of our era has such a count. */
+export const PLAINLY_MILLIS = { least: 1e11, most: 1e13 };
+
+export function base64Reader(type: DataType): TextReader {
+  return (text) => {
+    if (!/^[A-Za-z0-9+/]*={0,2}$/.test(text) || text.replace(/==?$/, "").length % 4 === 1) {
+      throw misfit(text, type, "Bytes are written in base64.");
+    }
+    return new Uint8Array(Buffer.from(text, "base64"));
+  };
+}
+
+/** For scalar types. With `bare`, the text is a JSON number, whose spelling is never in doubt. */
+export function spelledReader(type: DataType, options: SpellingOptions, bare = false): TextReader {
+  const numeral = bare ? (text: string): string => text : numeralReader(type, options);
+  switch (type.kind) {
+    case "string":
+      return (text) => text;
+    case "bytes":
+      return base64Reader(type);
+    case "boolean":
+      return (text) => {
+        if (/^(true|t|yes|y|1)$/i.test(text.trim())) return true;
+        if (/^(false|f|no|n|0)$/i.test(text.trim())) return false;
+        throw misfit(text, type);
+      };
+    case "float":
+    case "double":
+      return (text) => {
+        const [, sign, word] = /^([+-]?)(nan|inf|infinity)$/i.exec(text.trim()) ?? [];
+        if (word) return word.toLowerCase() === "nan" ? Number.NaN : Number(`${sign}Infinity`);
+        const value = type.kind === "float" ? Math.fround(Number(numeral(text))) : Number(numeral(text));
+        if (!Number.isFinite(value)) throw misfit(text, type, "It is out of range.");
+        return value;
+      };
+    case "decimal":
+      return (text) => {
+        const value = scaled(numeral(text), type.scale);
+        if (value === undefined) throw misfit(text, type, "It would be rounded: declare a larger scale.");
+        if (!fitsPrecision(value, type.precision)) throw misfit(text, type, "It is too large: declare more digits.");
+        return value;
+      };
+    case "date":
+      return (text) => {
+        const moment = momentOf(text, type, options);
+        if (moment.millis % MILLIS_PER_DAY === 0 && moment.nanos === 0) return moment.millis / MILLIS_PER_DAY;
+        throw misfit(text, type, "It has a time of day: declare a timestamp.");
+      };
+    case "time":
+      return (text) => {
+        const moment = parseClock(clockToIso(text.trim()), 0, 0);
+        if (!moment || moment.offset !== undefined) throw misfit(text, type, "Write it like 09:30:00.");
+        return wholeTicks(moment.millis, moment.nanos, text, type);
+      };
+    case "timestamp":
+    case "instant":
+      return timestampReader(type, options);
+    case "tinyint":
+    case "smallint":
+    case "int":
+    case "bigint":
+    case "largeint":
+      return (text) => {
+        const digits = numeral(text);
+        if (!bare && /e/i.test(digits))
+          throw misfit(text, type, "A spreadsheet may have rounded it: save every digit.");
+        const value = scaled(digits, 0);
+        if (value === undefined) throw misfit(text, type, "It has a fraction: declare a decimal or a double.");
+        if (!fitsInteger(value, type.kind as IntegerKind))
+          throw misfit(text, type, "It is out of range: declare a wider type.");
+        return value;
+      };
+    default:
+      return (text) => {
+        throw misfit(text, type);
+      };
+  }
+}
+
+/** `undefined` if digits would be lost. */
+function scaled(numeral: string, scale: number): Exact | undefined {
+  const parsed = parseScaled(numeral);
+  if (!parsed || (parsed.scale > scale && parsed.unscaled % powerOfTen(parsed.scale - scale) !== 0n)) return undefined;
+  return toExact(rescale(parsed.unscaled, parsed.scale, scale));
+}
+
+/** Gives a number's text in the usual spelling. */
+function numeralReader(type: DataType, { decimalMark }: SpellingOptions): (text: string) => string {
+  const groupMarks = `[ \u00a0\u202f'’${{ ".": ",", ",": ".", none: "" }[decimalMark ?? "none"]}]`;
+  const grouped = new RegExp(`^[+-]?[1-9]\\d{0,2}(?:${groupMarks}\\d{3})+(?:[${decimalMark ?? "."}]\\d*)?$`);
+  const marks = new RegExp(groupMarks, "g");
+  const whole = type.kind.endsWith("int");
+  return (text) => {
+    let numeral = text.trim().replace("−", "-");
+    if (grouped.test(numeral)) numeral = numeral.replace(marks, "");
+    if (decimalMark === ",") numeral = numeral.includes(".") ? "" : numeral.replace(",", ".");
+    const inDoubt = /^[+-]?\d[\d., ]*,\d+(?:\.\d+)?$|^[+-]?\d+(?:\.\d{3}){2,}$/.test(numeral);
+    if (decimalMark === undefined && (inDoubt || (whole && /^[+-]?[1-9]\d{0,2}\.\d{3}$/.test(numeral)))) {
+      throw misfit(text, type, 'Its marks can be read in two ways: set the option decimalMark to "." or ",".');
+    }
+    if (!DECIMAL_TEXT.test(numeral)) throw misfit(text, type);
+    return numeral;
+  };
+}
+
+function momentOf(text: string, type: DataType, { dateOrder }: SpellingOptions): Moment {
+  const moment = parseMoment(text) ?? parseMoment(dateToIso(text, type, dateOrder));
+  if (moment) return moment;
+  throw misfit(text, type, `Write it like 2024-05-02${type.kind === "date" ? "" : " 09:30:00"}.`);
+}
+
+function wholeTicks(millis: number, nanos: number, text: string, type: Temporal): Exact {
+  if (((millis % 1000) * 1e6 + nanos) % 10 ** (9 - type.precision) === 0) return ticksOf(millis, nanos, type.precision);
+  throw misfit(
+    text,
+    type,
+    `It has more digits after the point: declare them, as in t.${type.kind}(${type.kind === "time" ? 3 : 6}).`,
+  );
+}
+
+function timestampReader(type: Temporal, options: SpellingOptions): TextReader {
+  const zone = options.timeZone === undefined ? undefined : timeZoneOf(options.timeZone);
+  return (text) => {
+    const moment = DECIMAL_TEXT.test(text) ? epochMoment(text, type, options) : momentOf(text, type, options);
+    let { millis } = moment;
+    if (type.kind === "instant") millis = utcMillisOf(moment, zone);
+    else if (moment.offset !== undefined && zone) millis = zone.toLocal(millis - moment.offset);
+    else if (moment.offset)
+      throw misfit(text, type, "It has an offset: declare t.instant(), or set the option timeZone.");
+    return wholeTicks(millis, moment.nanos, text, type);
+  };
+}
+
+function epochMoment(text: string, type: Temporal, { epochUnit }: SpellingOptions): Moment {
+  const count = Number(text);
+  if (epochUnit === undefined && !(count >= PLAINLY_MILLIS.least && count < PLAINLY_MILLIS.most)) {
+    throw misfit(text, type, 'If it counts from 1970, set the option epochUnit to "s", "ms", "us" or "ns".');
+  }
+  const nanos = scaled(text, NANO_DIGITS[epochUnit ?? "ms"]);
+  const rest = nanos === undefined ? 0n : ((BigInt(nanos) % 1_000_000n) + 1_000_000n) % 1_000_000n;
+  const millis = nanos === undefined ? Number.NaN : Number((BigInt(nanos) - rest) / 1_000_000n);
+  if (!(millis >= -62_167_219_200_000 && millis < 253_402_300_800_000)) {
+    throw misfit(text, type, "It lies outside the years 0 to 9999. Check the option epochUnit.");
+  }
+  return { millis, nanos: Number(rest), offset: 0 };
+}
