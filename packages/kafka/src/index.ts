@@ -1,1 +1,11 @@
-export {};
+export * from "./client/contract.js";
+export { type KafkaNetwork, kafkaNetwork } from "./client/service.js";
+export type { KafkaConnection } from "./connection.js";
+export type { KafkaCompression } from "./records/codecs.js";
+export type { KafkaHeader, Records } from "./records/records.js";
+export type { KafkaWriteOptions } from "./sink/options.js";
+export type { OutgoingRecord } from "./sink/outbox.js";
+export { type Encoding, type KafkaSink, kafkaSinkOf } from "./sink/sink.js";
+export type { RecordEncoder } from "./sink/writer.js";
+export type { KafkaReadOptions, KafkaStart, KafkaStop } from "./source/options.js";
+export { type Decoding, type KafkaSource, kafkaSourceOf, type RecordDecoder } from "./source/source.js";

@@ -1,0 +1,36 @@
+import { ProtocolError, protocolErrors, protocolErrorsCodesById } from "@platformatic/kafka";
+import { messageOf } from "#rows";
+import { KafkaError } from "./contract.js";
+
+const TLS_CODE = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY|^ERR_(TLS|SSL|OSSL)_/;
+
+export function errorOfCode(code: number, detail?: string | null): KafkaError | undefined {
+  if (code === 0) return undefined;
+  const known = protocolErrors[protocolErrorsCodesById[code]];
+  if (!known) return new KafkaError(`ERROR_${code}`, `The broker answered with error ${code}.`, false);
+  // The library knows no way to mend a stale leader epoch, but fresh metadata does.
+  const retriable = known.canRetry || known.id === "FENCED_LEADER_EPOCH";
+  return new KafkaError(known.id, `${detail || known.message} (${known.id})`, retriable);
+}
+
+function* causesOf(error: unknown): Generator<Error> {
+  if (!(error instanceof Error)) return;
+  yield error;
+  if (error instanceof AggregateError) for (const one of error.errors) yield* causesOf(one);
+  yield* causesOf(error.cause);
+}
+
+/** Keeps only the text of the library's errors, since they hold whole requests and responses. */
+export function translate(error: unknown, address: string): KafkaError {
+  if (error instanceof KafkaError) return error;
+  const causes = [...causesOf(error)];
+  // Beside a partition that fails, the others of its request report that they weren't tried.
+  const refusal = causes.find((cause) => cause instanceof ProtocolError && cause.apiId !== "OPERATION_NOT_ATTEMPTED");
+  if (refusal instanceof ProtocolError) return errorOfCode(refusal.apiCode, refusal.serverErrorMessage) as KafkaError;
+  const root = causes.at(-1) ?? error;
+  const text = messageOf(root).trim().replace(/\.$/, "");
+  if (TLS_CODE.test(String((root as NodeJS.ErrnoException).code))) {
+    return new KafkaError("TLS", `TLS with ${address} failed: ${text}.`, false);
+  }
+  return new KafkaError("NETWORK", `${address}: ${text}.`, true);
+}

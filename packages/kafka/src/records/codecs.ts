@@ -1,0 +1,80 @@
+import zlib from "node:zlib";
+
+/** In the order of their numbers in a batch's attributes. */
+export const COMPRESSIONS = ["none", "gzip", "snappy", "lz4", "zstd"] as const;
+export type KafkaCompression = (typeof COMPRESSIONS)[number];
+
+export interface Codec {
+  compress(bytes: Buffer): Buffer;
+  decompress(bytes: Buffer): Buffer;
+}
+
+export type Crc32c = (bytes: Buffer) => number;
+
+/** Java clients wrap Snappy blocks in a framing of their own: this, two version numbers, then sized blocks. */
+const XERIAL_MAGIC = Buffer.from("82534e4150505900", "hex");
+const XERIAL_HEADER_SIZE = 16;
+const MAX_ZSTD_OUTPUT = 1 << 30;
+const ZSTD_OUTPUT_TOO_SMALL = "code -70";
+
+async function loadSnappy(): Promise<Codec> {
+  const { snappy } = (await import("@platformatic/kafka")).compressionsAlgorithms;
+  return {
+    compress: (bytes) => snappy.compressSync(bytes),
+    decompress(bytes) {
+      if (!XERIAL_MAGIC.equals(bytes.subarray(0, XERIAL_MAGIC.length))) return snappy.decompressSync(bytes);
+      const blocks: Buffer[] = [];
+      for (let at = XERIAL_HEADER_SIZE; at < bytes.length; ) {
+        const end = at + 4 + bytes.readUInt32BE(at);
+        blocks.push(snappy.decompressSync(bytes.subarray(at + 4, end)));
+        at = end;
+      }
+      return Buffer.concat(blocks);
+    },
+  };
+}
+
+async function loadZstd(): Promise<Codec> {
+  // Node has zstd from 22.15 on.
+  const native = zlib as Partial<Record<"zstdCompressSync" | "zstdDecompressSync", (bytes: Buffer) => Buffer>>;
+  const { zstdCompressSync: compress, zstdDecompressSync: decompress } = native;
+  if (compress && decompress) return { compress, decompress };
+  const wasm = await import("@bokuweb/zstd-wasm");
+  await wasm.init();
+  const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  return {
+    compress: (bytes) => asBuffer(wasm.compress(bytes, 3)),
+    decompress(bytes) {
+      // Java clients don't record the size, so it has to be guessed.
+      for (let room = Math.max(1 << 20, bytes.length * 8); ; room *= 4) {
+        try {
+          return asBuffer(wasm.decompress(bytes, { defaultHeapSize: Math.min(room, MAX_ZSTD_OUTPUT) }));
+        } catch (error) {
+          if (room >= MAX_ZSTD_OUTPUT || !String(error).endsWith(ZSTD_OUTPUT_TOO_SMALL)) throw error;
+        }
+      }
+    },
+  };
+}
+
+const LOADERS: Record<KafkaCompression, () => Promise<Codec>> = {
+  none: async () => ({ compress: (bytes) => bytes, decompress: (bytes) => bytes }),
+  gzip: async () => ({ compress: zlib.gzipSync, decompress: zlib.gunzipSync }),
+  snappy: loadSnappy,
+  async lz4() {
+    const lz4 = await import("lz4-napi");
+    return { compress: (bytes) => lz4.compressFrameSync(bytes), decompress: lz4.decompressFrameSync };
+  },
+  zstd: loadZstd,
+};
+
+const loaded: Partial<Record<KafkaCompression, Promise<Codec>>> = {};
+
+export function loadCodec(name: KafkaCompression): Promise<Codec> {
+  loaded[name] ??= LOADERS[name]();
+  return loaded[name];
+}
+
+export async function loadCrc32c(): Promise<Crc32c> {
+  return (await import("@platformatic/kafka")).crc32c;
+}

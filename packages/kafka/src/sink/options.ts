@@ -1,0 +1,66 @@
+import { InvalidJobError } from "#rows";
+import { type Duration, type Guarantee, toMillis } from "#runtime";
+import {
+  type ConnectionSettings,
+  checkChoice,
+  checkWhole,
+  connectionSettings,
+  type KafkaConnection,
+} from "../connection.js";
+import { COMPRESSIONS, type KafkaCompression } from "../records/codecs.js";
+
+export interface KafkaWriteOptions extends KafkaConnection {
+  /** Defaults to "exactly-once". */
+  readonly semantic?: "exactly-once" | "at-least-once" | undefined;
+  /** Starts every transactional id, for access rules. Jobs may share one. Defaults to "tailrace". */
+  readonly transactionalIdPrefix?: string | undefined;
+  /** After this long the broker aborts a transaction, and the job writes its rows again. Defaults to 15 minutes. */
+  readonly transactionTimeout?: Duration | undefined;
+  /** What to do with a transaction of which Kafka no longer knows whether it committed. Defaults to "fail". */
+  readonly inDoubt?: "fail" | "redo" | "skip" | undefined;
+  readonly compression?: KafkaCompression | undefined;
+  /** "default" hashes keys as the Java client does. "fixed" gives each worker one partition. */
+  readonly partitioner?: "default" | "fixed" | "round-robin" | undefined;
+  /** The size at which a batch is closed, before compression. Defaults to 512 KiB. */
+  readonly batchBytes?: number | undefined;
+  /** A larger record is a dead letter. Defaults to 1 MiB, as brokers do. */
+  readonly maxRecordBytes?: number | undefined;
+}
+
+export interface WriteSettings {
+  readonly connection: ConnectionSettings;
+  readonly guarantee: Guarantee;
+  readonly prefix: string;
+  readonly transactionTimeout: number;
+  readonly inDoubt: NonNullable<KafkaWriteOptions["inDoubt"]>;
+  readonly compression: KafkaCompression;
+  readonly partitioner: NonNullable<KafkaWriteOptions["partitioner"]>;
+  readonly batchBytes: number;
+  readonly maxRecordBytes: number;
+}
+
+export function writeSettings(options: KafkaWriteOptions): WriteSettings {
+  const { semantic = "exactly-once", inDoubt = "fail", compression = "none", partitioner = "default" } = options;
+  const { batchBytes = 512 << 10, maxRecordBytes = 1 << 20, transactionalIdPrefix = "tailrace" } = options;
+  checkChoice("semantic", semantic, ["exactly-once", "at-least-once"]);
+  checkChoice("inDoubt", inDoubt, ["fail", "redo", "skip"]);
+  checkChoice("compression", compression, COMPRESSIONS);
+  checkChoice("partitioner", partitioner, ["default", "fixed", "round-robin"]);
+  checkWhole("batchBytes", batchBytes, 0);
+  checkWhole("maxRecordBytes", maxRecordBytes, 1);
+  if (!/^.{1,200}$/.test(transactionalIdPrefix)) {
+    throw new InvalidJobError("Kafka's transactionalIdPrefix must be one line of 1 to 200 characters.");
+  }
+  const transactionTimeout = toMillis(options.transactionTimeout ?? "15m", "Kafka's transactionTimeout");
+  return {
+    connection: connectionSettings(options),
+    guarantee: semantic,
+    prefix: transactionalIdPrefix,
+    transactionTimeout: Math.min(transactionTimeout, 2 ** 31 - 1),
+    inDoubt,
+    compression,
+    partitioner,
+    batchBytes: Math.min(batchBytes, maxRecordBytes),
+    maxRecordBytes,
+  };
+}

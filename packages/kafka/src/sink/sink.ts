@@ -1,0 +1,60 @@
+import { InvalidJobError } from "#rows";
+import type { Sink, WriterContext } from "#runtime";
+import { Cluster } from "../cluster.js";
+import { checkTopic } from "../connection.js";
+import { loadCodec } from "../records/codecs.js";
+import { KafkaCommitter } from "./committer.js";
+import { AtLeastOnce, ExactlyOnce } from "./delivery.js";
+import { LastPerKey, type LastPerKeyOptions } from "./last-per-key.js";
+import { type KafkaWriteOptions, writeSettings } from "./options.js";
+import { Outbox } from "./outbox.js";
+import type { KafkaHandle } from "./staged.js";
+import { KafkaWriter, type RecordEncoder } from "./writer.js";
+
+export interface Encoding<T> {
+  /** The topics known in advance, which are checked before any row moves. Records may name others. */
+  readonly topics: readonly string[];
+  readonly lastPerKey?: LastPerKeyOptions<T> | undefined;
+  open(context: WriterContext): RecordEncoder<T> | Promise<RecordEncoder<T>>;
+}
+
+export type KafkaSink<T> = Sink<T, KafkaHandle>;
+
+/** The sink behind every way of writing to Kafka. */
+export function kafkaSinkOf<T>(options: KafkaWriteOptions, encoding: Encoding<T>): KafkaSink<T> {
+  const settings = writeSettings(options);
+  const { connection, guarantee, transactionTimeout } = settings;
+  const { topics, lastPerKey } = encoding;
+  topics.forEach(checkTopic);
+  return {
+    name: "kafka",
+    target: topics.join(", ") || undefined,
+    guarantee,
+
+    async plan({ checkpointInterval }) {
+      if (guarantee !== "exactly-once" || transactionTimeout > checkpointInterval) return;
+      throw new InvalidJobError(
+        `Kafka's transaction timeout (${transactionTimeout} ms) would end every transaction before its checkpoint (every ${checkpointInterval} ms). Raise transactionTimeout (in SQL, 'properties.transaction.timeout.ms'), or checkpoint more often.`,
+      );
+    },
+
+    async openWriter(context) {
+      const encode = await encoding.open(context);
+      const codec = await loadCodec(settings.compression);
+      const cluster = await Cluster.open(connection, context);
+      const outbox = new Outbox(cluster, settings, codec, context);
+      await outbox.lookUp(topics).catch((error) => {
+        cluster.close();
+        throw error;
+      });
+      const delivery =
+        guarantee === "exactly-once" ? new ExactlyOnce(cluster, settings, context) : new AtLeastOnce(cluster);
+      const writer = new KafkaWriter(cluster, encode, outbox, delivery, context);
+      return lastPerKey ? new LastPerKey(writer, lastPerKey, context) : writer;
+    },
+
+    // An at-least-once sink has one too, for the transactions of a run that was exactly-once.
+    openCommitter: async (context) =>
+      new KafkaCommitter(await Cluster.openForAttempt(connection, context), settings, context),
+  };
+}

@@ -1,0 +1,71 @@
+import { type Fetched, nameOf, type PartitionOffset } from "../client/contract.js";
+import type { Cluster } from "../cluster.js";
+
+/** How long a broker holds a request for partitions that have nothing new. */
+const WAIT = 200;
+/** What one worker's partitions may fetch ahead, together. */
+const BUDGET = 32 << 20;
+const LEAST_BYTES = 32 << 10;
+const MOST_BYTES = 1 << 20;
+
+interface Ask {
+  readonly partition: PartitionOffset & { readonly leaderEpoch: number };
+  resolve(fetched: Fetched | undefined): void;
+  reject(error: unknown): void;
+}
+
+/**
+ * Joins the fetches of one worker's partitions into one request for each broker. Partitions that are behind and
+ * those at their end go in separate requests, so that a quiet partition never makes a busy one wait.
+ */
+export class Fetcher {
+  /** How many records each partition that is being read has left. */
+  readonly lags = new Map<string, number>();
+  private readonly queues = new Map<string, Ask[]>();
+  /** Partitions whose next batch is larger than their share. */
+  private readonly starved = new Set<string>();
+
+  constructor(
+    readonly cluster: Cluster,
+    private readonly committedOnly: boolean,
+  ) {}
+
+  /** One attempt. A broker that is throttling this client answers with nothing. */
+  fetch(leader: number, partition: Ask["partition"], behind: boolean, starved: boolean): Promise<Fetched | undefined> {
+    if (starved) this.starved.add(nameOf(partition));
+    return new Promise((resolve, reject) => {
+      const key = `${leader} ${behind}`;
+      const queue = this.queues.get(key);
+      if (queue) queue.push({ partition, resolve, reject });
+      else void this.serve(key, leader, behind ? 0 : WAIT, [{ partition, resolve, reject }]);
+    });
+  }
+
+  private async serve(key: string, leader: number, wait: number, queue: Ask[]): Promise<void> {
+    this.queues.set(key, queue);
+    for (;;) {
+      // Lets the readers of the last answer ask again.
+      await this.cluster.context.clock.yield();
+      if (queue.length === 0) break;
+      // Only the first partition of a request is sure to get a whole batch.
+      const starved = queue.findIndex(({ partition }) => this.starved.delete(nameOf(partition)));
+      await this.send(leader, wait, starved < 0 ? queue.splice(0) : queue.splice(starved, 1));
+    }
+    this.queues.delete(key);
+  }
+
+  private async send(leader: number, wait: number, asks: readonly Ask[]): Promise<void> {
+    try {
+      const answers = await this.cluster.client.fetch(leader, {
+        partitions: asks.map(({ partition }) => partition),
+        committedOnly: this.committedOnly,
+        bytesPerPartition: Math.max(LEAST_BYTES, Math.min(MOST_BYTES, Math.floor(BUDGET / this.lags.size))),
+        wait,
+      });
+      const byName = new Map(answers.map((fetched) => [nameOf(fetched), fetched]));
+      for (const ask of asks) ask.resolve(byName.get(nameOf(ask.partition)));
+    } catch (error) {
+      for (const ask of asks) ask.reject(error);
+    }
+  }
+}

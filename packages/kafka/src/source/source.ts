@@ -1,0 +1,127 @@
+import { isUtf8 } from "node:buffer";
+import { createHash } from "node:crypto";
+import { messageOf, type RowKind, type Schema } from "#rows";
+import type { Context, Rejected, Source, SourceBatch, WorkerContext } from "#runtime";
+import { nameOf } from "../client/contract.js";
+import { Cluster } from "../cluster.js";
+import type { Records } from "../records/records.js";
+import { Fetcher } from "./fetcher.js";
+import { type KafkaReadOptions, readSettings } from "./options.js";
+import { PartitionReader } from "./partition-reader.js";
+import {
+  isPartition,
+  type KafkaPosition,
+  type KafkaSplit,
+  listPartitions,
+  newSplits,
+  reviseSplits,
+  stopOffsets,
+} from "./splits.js";
+
+/** A commit only informs lag tools, so it must not hold the job up. */
+const COMMIT_PATIENCE = 5000;
+
+/** Turns one partition's records into rows. */
+export interface RecordDecoder<T> {
+  /** Runs before each group of records is decoded, to fetch schemas, say. A throw fails the attempt. */
+  begin?(records: Records): Promise<void> | void;
+  /** Appends a record's rows, and for a changelog their kinds. A throw makes the record a dead letter. */
+  decode(records: Records, index: number, rows: T[], kinds: RowKind[]): void;
+}
+
+export interface Decoding<T> {
+  readonly schema?: Schema<T> | undefined;
+  readonly changelog?: boolean;
+  open(context: WorkerContext): RecordDecoder<T> | Promise<RecordDecoder<T>>;
+}
+
+export type KafkaSource<T> = Source<T, KafkaSplit, KafkaPosition>;
+
+function oncePerContext<T>(create: (context: Context) => T): (context: Context) => T {
+  const made = new WeakMap<Context, T>();
+  return (context) => {
+    if (!made.has(context)) made.set(context, create(context));
+    return made.get(context) as T;
+  };
+}
+
+function textOf(bytes: Buffer | null): string {
+  if (bytes === null) return "";
+  return isUtf8(bytes) ? bytes.toString() : `base64:${bytes.toString("base64")}`;
+}
+
+function decodeAll<T>(
+  decoder: RecordDecoder<T>,
+  records: Records,
+): { rows: T[]; kinds: RowKind[]; rejected: Rejected[] } {
+  const rows: T[] = [];
+  const kinds: RowKind[] = [];
+  const rejected: Rejected[] = [];
+  for (let index = 0; index < records.count; index++) {
+    const before = rows.length;
+    try {
+      decoder.decode(records, index, rows, kinds);
+    } catch (error) {
+      rows.length = before;
+      kinds.length = Math.min(kinds.length, before);
+      const record = textOf(records.value(index) ?? records.key(index));
+      rejected.push({ origin: records.origin(index), cause: messageOf(error), record });
+    }
+  }
+  return { rows, kinds, rejected };
+}
+
+/** The source behind every way of reading Kafka. Each partition is a split. */
+export function kafkaSourceOf<T>(options: KafkaReadOptions, decoding: Decoding<T>): KafkaSource<T> {
+  const settings = readSettings(options);
+  const clusterOf = oncePerContext((context) => Cluster.openForAttempt(settings.connection, context));
+  const fetcherOf = oncePerContext(async (context) => {
+    const fetcher = new Fetcher(await clusterOf(context), settings.committedOnly);
+    context.metrics.gauge("kafka_lag_records", "Offsets left to read in the partition that is furthest behind", () =>
+      [...fetcher.lags.values()].reduce((a, b) => Math.max(a, b), 0),
+    );
+    return fetcher;
+  });
+  const group = options.commitOffsets === false ? undefined : settings.groupId;
+
+  return {
+    name: "kafka",
+    schema: decoding.schema,
+    rediscoverEvery: settings.discoverEvery,
+    splits: async (context, known) => newSplits(await clusterOf(context), settings, known),
+    revise: async (known, context) => reviseSplits(await clusterOf(context), settings, known),
+
+    async *read(split, position, context): AsyncGenerator<SourceBatch<T, KafkaPosition>> {
+      // Until a checkpoint holds it, a restart would find another "latest" and pass over what came between.
+      if (position === undefined && [settings.start, settings.startOtherwise].includes("latest")) {
+        context.requestCheckpoint();
+      }
+      const reader = new PartitionReader(await fetcherOf(context), split, settings.skipsLost);
+      const decoder = await decoding.open(context);
+      for await (const { records, next } of reader.read(position ?? split.start)) {
+        await decoder.begin?.(records);
+        const { rows, kinds, rejected } = decodeAll(decoder, records);
+        yield { rows, kinds: decoding.changelog ? kinds : undefined, rejected, position: next };
+      }
+    },
+
+    async fingerprint(context) {
+      if (settings.stop === undefined) return "";
+      const cluster = await clusterOf(context);
+      const partitions = await listPartitions(cluster, settings);
+      const stops = await stopOffsets(cluster, partitions, settings);
+      const parts = partitions.map((partition, index) => `${nameOf(partition)} ${partition.topicId} ${stops?.[index]}`);
+      return createHash("sha256").update(parts.join("\n")).digest("hex");
+    },
+
+    async checkpointed(progress, context) {
+      const offsets = progress
+        .filter(({ split }) => isPartition(split))
+        .map(({ split: { topic, partition, start }, position }) => ({ topic, partition, offset: position ?? start }));
+      if (!group || offsets.length === 0) return;
+      const cluster = await clusterOf(context);
+      const commit = (): Promise<void> => cluster.client.commitOffsets(group, offsets);
+      await cluster.retrying(`commit offsets to group "${group}"`, commit, COMMIT_PATIENCE);
+    },
+  };
+}
