@@ -1,0 +1,69 @@
+import { readdirSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { folderStorage, nodeStateHost, openKeyedBackend } from "#state";
+
+const BATCH = 1000;
+const RETAINED = 2;
+
+/** One operator's state, driven as a worker drives it. */
+export class Rig {
+  retained = [];
+  /** The longest time between two batches since it was last reset, in milliseconds. */
+  longestPause = 0;
+
+  static async open({ folder, memory, epoch = 1, restored = [], ephemeral = false }) {
+    const rig = Object.assign(new Rig(), { folder, storage: folderStorage(folder) });
+    const options = { location: folder, keyGroups: 128, worker: 0, parallelism: 1, epoch, memory, ephemeral };
+    rig.backend = await openKeyedBackend(nodeStateHost, rig.storage, options);
+    rig.store = await rig.backend.open("bench", restored);
+    return rig;
+  }
+
+  async run(count, step) {
+    for (let start = 0; start < count; start += BATCH) {
+      for (let index = start; index < Math.min(count, start + BATCH); index++) step(index);
+      const pausedAt = performance.now();
+      await this.backend.relieve();
+      await nodeStateHost.clock.yield();
+      this.longestPause = Math.max(this.longestPause, performance.now() - pausedAt);
+    }
+  }
+
+  /** Takes a snapshot, and removes the files that the retained ones no longer list. */
+  async checkpoint() {
+    const start = performance.now();
+    const writing = this.store.snapshot();
+    const pause = performance.now() - start;
+    const snapshot = await writing;
+    const listed = () => new Set(this.retained.flatMap(({ files }) => files.map((file) => file.name)));
+    const before = listed();
+    const written = sizeOf(snapshot.files.filter((file) => !before.has(file.name)));
+    this.retained = [...this.retained, snapshot].slice(-RETAINED);
+    const needed = listed();
+    const stored = this.storedSize();
+    for (const name of before) if (!needed.has(name)) await this.storage.remove(name);
+    return { snapshot, pause, written, stored };
+  }
+
+  storedSize() {
+    const path = join(this.folder, "state");
+    return sizeOf(readdirSync(path).flatMap((name) => statSync(join(path, name), { throwIfNoEntry: false }) ?? []));
+  }
+}
+
+export const sizeOf = (files) => files.reduce((size, file) => size + file.size, 0);
+export const megabytes = (bytes) => `${Math.round(bytes / 1e6).toLocaleString("en")} MB`;
+export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
+
+/** Spreads consecutive numbers evenly, and in no order, over `count`. */
+export function scatter(index, count) {
+  const mixed = Math.imul(index ^ (index >>> 15), 0x2c1b3c6d);
+  return (Math.imul(mixed ^ (mixed >>> 13), 0x297a2d39) >>> 1) % count;
+}
+
+export async function timed(work) {
+  const [cpu, start] = [process.cpuUsage(), performance.now()];
+  const result = await work();
+  const { user, system } = process.cpuUsage(cpu);
+  return { result, seconds: (performance.now() - start) / 1000, cpuSeconds: (user + system) / 1e6 };
+}

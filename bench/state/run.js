@@ -1,0 +1,37 @@
+// Measures the state backend on its own, on real files and LevelDB.
+//   node bench/state/run.js [--keys 20000000] [--memory 256] [--only load,restore,churn,access]
+import { execFileSync } from "node:child_process";
+import { rmSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import { parseArgs } from "node:util";
+import { access } from "./access.js";
+import { churn, load, restore } from "./large.js";
+
+const PHASES = { load, restore, churn, access };
+const folder = fileURLToPath(new URL("../../.bench/state", import.meta.url));
+
+const { values: flags } = parseArgs({
+  options: {
+    keys: { type: "string", default: "20000000" },
+    memory: { type: "string", default: "256" },
+    only: { type: "string", default: Object.keys(PHASES).join() },
+    phase: { type: "string" },
+  },
+});
+
+if (flags.phase) {
+  const rows = await PHASES[flags.phase]({ folder, keys: Number(flags.keys), memory: flags.memory * 2 ** 20 });
+  for (const [measure, result, target = ""] of rows) console.log(`| ${measure} | ${result} | ${target} |`);
+} else {
+  console.log("| Measure | Result | Target |\n|---|---|---|");
+  rmSync(folder, { recursive: true, force: true });
+  try {
+    // A process for each phase, so that each has its own peak memory. "restore" needs "load" before it.
+    for (const phase of flags.only.split(",")) {
+      const options = ["--phase", phase, "--keys", flags.keys, "--memory", flags.memory];
+      execFileSync(process.execPath, [...process.execArgv, process.argv[1], ...options], { stdio: "inherit" });
+    }
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
