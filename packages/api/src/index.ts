@@ -1,1 +1,2 @@
-export {};
+export * from "./exports/rows.js";
+export * from "./exports/runtime.js";

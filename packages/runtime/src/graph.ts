@@ -55,6 +55,8 @@ export type GraphNode = SourceNode | OperatorNode | SinkNode | DeadLetterNode;
 /** The plan that the typed API, SQL and pipelines all build. Every worker builds the same one. */
 export class Graph {
   readonly nodes: GraphNode[] = [];
+  /** Users' functions may change the records that they are given, so each reader of an output needs its own. */
+  copiesOnFanOut = false;
   private readonly derivedCounts = new Map<string, number>();
 
   addSource(spec: SourceSpec): SourceNode {

@@ -110,6 +110,6 @@ export interface Sink<T, Handle = never, Plan = undefined> {
   routeBy?(plan: Plan, schema: Schema | undefined): ((row: T) => Key) | undefined;
   openWriter(context: WriterContext, plan: Plan): Promise<SinkWriter<T, Handle>> | SinkWriter<T, Handle>;
   openCommitter?(context: SinkContext, plan: Plan): Promise<Committer<Handle>> | Committer<Handle>;
-  /** The checks of `tailrace doctor`. Without them it only tries `plan`. */
+  /** The checks of `tailrace doctor`. */
   diagnose?(context: DiagnosisContext): Promise<Finding[]>;
 }

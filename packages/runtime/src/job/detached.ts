@@ -1,5 +1,5 @@
 import { setMaxListeners } from "node:events";
-import { createContext, type LogLine, type Scope } from "../context.js";
+import { createContext, type Scope } from "../context.js";
 import type { Context } from "../contracts/context.js";
 import type { GraphNode } from "../graph.js";
 import { MetricRegistry } from "../metrics.js";
@@ -10,7 +10,6 @@ import type { Plan } from "./options.js";
 export async function detachedContexts<T>(
   plan: Plan,
   use: (contextOf: (node: GraphNode) => Context) => Promise<T>,
-  log: (line: LogLine) => void = () => {},
 ): Promise<T> {
   const { definition, parallelism, checkpointInterval, settings, host, graph } = plan;
   const abort = new AbortController();
@@ -21,7 +20,7 @@ export async function detachedContexts<T>(
     signal: abort.signal,
     metrics: new MetricRegistry(),
     routed: routedIds(graph),
-    log,
+    log() {},
     fail: (error) => abort.abort(error),
   };
   try {

@@ -63,6 +63,7 @@ export class Monitor {
     this.earlierNodes = new Map(this.operators().map((operator) => [operator.id, operator]));
     this.earlierSamples = this.samples().filter((sample) => sample.kind !== "gauge");
     this.reports = [];
+    if (!this.ledger) this.tell(() => this.events.emit("start", { state: this.plan?.location ?? "" }));
     this.ledger = ledger;
     this.registry = new MetricRegistry();
     return this.registry;

@@ -1,9 +1,9 @@
 import { join } from "node:path";
-import { InvalidJobError } from "#rows";
 import { buildGraph, type JobDefinition, type JobModule, loadDefinition, type Settings } from "../definition.js";
 import { type Duration, toMillis } from "../duration.js";
 import type { Graph } from "../graph.js";
 import { type Host, nodeHost } from "../host.js";
+import { positiveMillis, wholeNumber } from "../numbers.js";
 import { jobFingerprint } from "./fingerprints.js";
 
 export interface RestartOptions {
@@ -79,16 +79,6 @@ export function defaultStateOf(jobName: string): string {
     ".tailrace",
     jobName.replace(/[^\p{L}\p{N}_.-]|^\./gu, (found) => encodeURIComponent(found).replace(".", "%2E")),
   );
-}
-
-export function wholeNumber(value: number, what: string, least = 1, most = Number.MAX_SAFE_INTEGER): number {
-  if (Number.isInteger(value) && value >= least && value <= most) return value;
-  const range = most === Number.MAX_SAFE_INTEGER ? `${least} or more` : `from ${least} to ${most}`;
-  throw new InvalidJobError(`${what} is ${value}. It must be a whole number, ${range}.`);
-}
-
-export function positiveMillis(duration: Duration, what: string): number {
-  return wholeNumber(toMillis(duration, what), `${what}, in milliseconds,`);
 }
 
 export async function planOf(job: JobDefinition | JobModule, options: HostedRunOptions): Promise<Plan> {

@@ -45,6 +45,8 @@ export interface LogEvent {
 }
 
 export interface JobEvents {
+  /** This run owns the state folder. It comes once, and not for a job that had finished already. */
+  start: [{ readonly state: string }];
   /** A checkpoint is durable. */
   checkpoint: [CheckpointEvent];
   /** Everything up to a checkpoint is committed. */

@@ -3,6 +3,7 @@ import type { OperatorStore } from "#state";
 import type { DeadLetter, Rejected } from "../contracts/context.js";
 import type { Batch, Operator, Output } from "../contracts/operator.js";
 import type { Prepared } from "../contracts/sink.js";
+import { copyRecords } from "../copy-records.js";
 import type { GraphNode } from "../graph.js";
 import type { NodeReport, NodeSnapshot } from "../messages.js";
 import { DEAD_LETTERS } from "../topology.js";
@@ -45,6 +46,7 @@ export class Stage {
   constructor(
     readonly node: GraphNode,
     restoredWatermark: number,
+    private readonly copiesOnFanOut: boolean,
   ) {
     this.watermark = this.finiteWatermark = restoredWatermark;
     this.operator = passThrough(this.out);
@@ -76,7 +78,11 @@ export class Stage {
 
   emitTo(side: string | undefined, batch: Batch): void {
     if (batch.rows.length === 0) return;
-    for (const consumer of this.consumers.get(side) ?? []) consumer.emit(batch);
+    const consumers = this.consumers.get(side) ?? [];
+    for (const consumer of consumers) {
+      const shared = this.copiesOnFanOut && consumer !== consumers.at(-1);
+      consumer.emit(shared ? { ...batch, rows: copyRecords(batch.rows) } : batch);
+    }
   }
 
   reject({ origin, cause, record }: Rejected): void {

@@ -1,0 +1,57 @@
+import { once } from "node:events";
+import { type IncomingMessage, request } from "node:http";
+import { resolve } from "node:path";
+import { json } from "node:stream/consumers";
+import type { Command } from "commander";
+import { InvalidJobError, messageOf } from "#rows";
+import type { JobResult, StopOptions } from "#runtime";
+import { readControl } from "../http/control-file.js";
+import { printLine } from "../output/format.js";
+import { info } from "../output/log.js";
+import { summaryOf } from "../output/progress.js";
+
+/** The job has a working folder of its own. */
+function absolute(path: string): string {
+  return path.includes("://") ? path : resolve(path);
+}
+
+async function ask(state: string, path: string, options: StopOptions): Promise<unknown> {
+  const control = readControl(state);
+  if (!control)
+    throw new Error(
+      `No job of yours is running on ${state} on this machine. Check --state, or start it with "tailrace run".`,
+    );
+  const headers = { authorization: `Bearer ${control.token}` };
+  const call = request({ host: "127.0.0.1", port: control.port, path, method: "POST", headers, agent: false });
+  const [response] = (await once(call.end(JSON.stringify(options)), "response").catch((error: unknown) => {
+    throw new Error(`The job on ${state} did not answer (${messageOf(error)}). See its log.`);
+  })) as [IncomingMessage];
+  const body = (await json(response)) as { error?: string };
+  if (response.statusCode === 200) return body;
+  throw new (response.statusCode === 400 ? InvalidJobError : Error)(body.error);
+}
+
+export function register(program: Command): void {
+  program
+    .command("savepoint")
+    .description("Take a savepoint of a running job, which goes on.")
+    .requiredOption("--state <folder>", "the state that the job is running on")
+    .requiredOption("--to <path>", "a new folder for the savepoint")
+    .addHelpText("after", "\nExample:\n  tailrace savepoint --state .tailrace/orders --to savepoints/friday")
+    .action(async ({ state, to }: { state: string; to: string }) => {
+      await ask(state, "/savepoint", { savepoint: absolute(to) });
+      await printLine(absolute(to));
+    });
+  program
+    .command("stop")
+    .description("Stop a running job at a checkpoint, with its rows committed.")
+    .requiredOption("--state <folder>", "the state that the job is running on")
+    .option("--savepoint <path>", "also write a savepoint to this new folder")
+    .option("--drain", "close every window first, which ends the job for good")
+    .addHelpText("after", "\nExample:\n  tailrace stop --state .tailrace/orders --savepoint savepoints/before-upgrade")
+    .action(async ({ state, savepoint, drain }: StopOptions & { state: string }) => {
+      const path = savepoint && absolute(savepoint);
+      info(summaryOf((await ask(state, "/stop", { savepoint: path, drain })) as JobResult, state));
+      if (path) await printLine(path);
+    });
+}

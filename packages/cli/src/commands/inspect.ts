@@ -1,0 +1,103 @@
+import { type Command, Option } from "commander";
+import { valueToText } from "#rows";
+import { type Inspection, inspect, type StateEntry } from "#runtime";
+import { wholeNumber } from "../jobs/flags.js";
+import { aligned, formatBytes, printLine } from "../output/format.js";
+import { printable } from "../output/log.js";
+
+const SHOWN_WIDTH = 200;
+
+interface InspectFlags {
+  readonly output: "text" | "json";
+  readonly operator?: string;
+  readonly key?: string;
+  readonly limit?: number;
+}
+
+const EXAMPLES = `
+Examples:
+  tailrace inspect .tailrace/orders
+  tailrace inspect savepoints/friday --operator totals --key ada --output json`;
+
+/** Naming an operator or a key asks for all of its entries. Otherwise each operator shows a sample. */
+async function* entriesOf(
+  inspection: Inspection,
+  id: string,
+  { operator, key, limit }: InspectFlags,
+): AsyncIterable<StateEntry> {
+  let left = limit ?? (operator === undefined && key === undefined ? 10 : Infinity);
+  for await (const entry of inspection.state(id)) {
+    if (key !== undefined && valueToText(entry.key) !== key) continue;
+    if (left-- === 0) return;
+    yield entry;
+  }
+}
+
+function shortened(value: unknown): string {
+  const text = valueToText(value);
+  return text.length > SHOWN_WIDTH ? `${text.slice(0, SHOWN_WIDTH)}…` : text;
+}
+
+async function showText(inspection: Inspection, ids: readonly string[], flags: InspectFlags): Promise<void> {
+  const { job, kind, checkpoint, takenAt, parallelism, finished, pending } = inspection;
+  const operators = inspection.operators.filter((one) => ids.includes(one.id));
+  const say = (text: string): Promise<void> => printLine(printable(text));
+  await say(
+    `Job "${job}", ${kind} ${checkpoint}, taken ${takenAt.toISOString()} at parallelism ${parallelism}${finished ? ", finished" : ""}\n`,
+  );
+  const rows = operators.map(({ id, name, bytes, watermark }) => [
+    id,
+    name,
+    formatBytes(bytes),
+    valueToText(watermark === null ? "" : new Date(watermark)),
+  ]);
+  await say(aligned([["OPERATOR", "KIND", "STATE", "WATERMARK"], ...rows]));
+  await say(`\nPending transactions: ${pending.length}`);
+  for (const work of pending) await say(`  ${work.sink}, checkpoint ${work.checkpoint}: ${work.description}`);
+  for (const { id, splits, unkeyed, tables } of operators) {
+    if (splits.length + unkeyed.length + tables.length > 0) await say(`\n${id}`);
+    for (const { split, position, finished } of splits) {
+      await say(
+        `  split ${split.id}: ${finished ? "finished" : position === undefined ? "not begun" : shortened(position)}`,
+      );
+    }
+    for (const value of unkeyed) await say(`  ${shortened(value)}`);
+    for await (const entry of entriesOf(inspection, id, flags)) {
+      const address = [entry.key, ...(entry.scope === undefined ? [] : [entry.scope])].map(
+        (part) => `[${valueToText(part)}]`,
+      );
+      await say(
+        `  ${entry.table}${address.join("")} = ${valueToText(entry.kind === "timers" ? entry.time : entry.value)}`,
+      );
+    }
+  }
+}
+
+async function show(path: string, flags: InspectFlags): Promise<void> {
+  const inspection = await inspect(path);
+  const ids = flags.operator === undefined ? inspection.operators.map((one) => one.id) : [flags.operator];
+  // Throws for an unknown id, before anything is printed.
+  for await (const _ of entriesOf(inspection, ids[0], { ...flags, key: undefined, limit: 0 }));
+  if (flags.output === "text") return showText(inspection, ids, flags);
+  const operators = [];
+  for (const operator of inspection.operators.filter((one) => ids.includes(one.id))) {
+    const entries: StateEntry[] = [];
+    for await (const entry of entriesOf(inspection, operator.id, flags)) entries.push(entry);
+    operators.push({ ...operator, entries });
+  }
+  const { state: _, ...summary } = inspection;
+  await printLine(valueToText({ ...summary, operators }));
+}
+
+export function register(program: Command): void {
+  program
+    .command("inspect")
+    .description("Show what a checkpoint or savepoint holds, without running the job.")
+    .argument("<path>", "a savepoint, or a state folder")
+    .option("--operator <id>", "show only this operator, with all its keys")
+    .option("--key <key>", "show only this key")
+    .option("--limit <n>", "entries for each operator (default: 10, or all with --operator or --key)", wholeNumber)
+    .addOption(new Option("--output <format>", "how to print it").choices(["text", "json"]).default("text"))
+    .addHelpText("after", EXAMPLES)
+    .action(show);
+}

@@ -1,0 +1,69 @@
+import { type Command, Option } from "commander";
+import type { HostedRunOptions } from "#runtime";
+import { serveControl } from "../http/control-server.js";
+import { withSandbox } from "../jobs/embedded-sandbox.js";
+import { type JobFlags, optionsOf, portNumber, wholeNumber, withJobFlags } from "../jobs/flags.js";
+import { type JobFile, loadJobFile } from "../jobs/load.js";
+import { info, log, useLogFormat } from "../output/log.js";
+import { followProgress, summaryOf } from "../output/progress.js";
+import { onStopSignal } from "../signals.js";
+
+interface RunFlags extends JobFlags {
+  readonly http?: number;
+  readonly logFormat: "text" | "json";
+  readonly restarts?: number;
+}
+
+const EXAMPLES = `
+Examples:
+  tailrace run job.ts --sandbox
+  tailrace run orders.sql --parallelism 2 --checkpoint-interval 1s --http 8080
+  tailrace run job.ts --from savepoints/before-upgrade
+
+The same command again resumes from the newest checkpoint.`;
+
+async function supervise(
+  file: JobFile,
+  options: HostedRunOptions,
+  state: string,
+  http: number | undefined,
+): Promise<void> {
+  const servers = [await serveControl(state)];
+  if (http !== undefined) servers.push(await (await import("../http/server.js")).serveJob(http));
+  const job = file.run(options).on("log", log);
+  for (const server of servers) server.attach(job);
+  onStopSignal("Stopping at a checkpoint. A second signal stops at once.", () => void job.stop().catch(() => {}));
+  const hideProgress = followProgress(job);
+  try {
+    info(summaryOf(await job.done.finally(hideProgress), state));
+  } finally {
+    for (const server of servers) await server.close();
+  }
+}
+
+async function run(path: string, { http, logFormat, restarts, ...flags }: RunFlags): Promise<void> {
+  useLogFormat(logFormat);
+  const file = await loadJobFile(path);
+  const options = optionsOf(file, flags);
+  const restart = restarts === undefined ? options.restart : { ...options.restart, attempts: restarts };
+  await withSandbox({ ...options, restart }, (redirected) => supervise(file, redirected, options.state, http));
+}
+
+export function register(program: Command): void {
+  withJobFlags(program.command("run").description("Run a job, or resume it."))
+    .option("--fresh", "discard the state and start from the beginning")
+    .option("--allow-rewind", "let --from replace later progress, which loads some rows again")
+    .option("--http <port>", "serve metrics on this port", portNumber)
+    .option(
+      "--restarts <n>",
+      "give up after this many restarts in a row (default: 5 until the first commit, then never)",
+      wholeNumber,
+    )
+    .option("--checkpoint-timeout <time>", "restart if a checkpoint takes longer (default: 10m)")
+    .option("--retained-checkpoints <n>", "how many checkpoints to keep (default: 2)", wholeNumber)
+    .option("--state-memory <megabytes>", "keyed state kept in memory (default: 512)", wholeNumber)
+    .option("--key-groups <n>", "the highest parallelism that a new state will allow (default: 128)", wholeNumber)
+    .addOption(new Option("--log-format <format>", "how logs are written").choices(["text", "json"]).default("text"))
+    .addHelpText("after", EXAMPLES)
+    .action(run);
+}

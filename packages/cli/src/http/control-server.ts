@@ -1,0 +1,50 @@
+import { randomBytes, timingSafeEqual } from "node:crypto";
+import { once } from "node:events";
+import { createServer, type IncomingMessage } from "node:http";
+import type { AddressInfo } from "node:net";
+import { json } from "node:stream/consumers";
+import { InvalidJobError, messageOf } from "#rows";
+import type { JobHandle, StopOptions } from "#runtime";
+import { log } from "../output/log.js";
+import { removeControl, writeControl } from "./control-file.js";
+
+function hasToken(request: IncomingMessage, token: string): boolean {
+  const [given, wanted] = [Buffer.from(request.headers.authorization ?? ""), Buffer.from(`Bearer ${token}`)];
+  return given.length === wanted.length && timingSafeEqual(given, wanted);
+}
+
+/** Lets `tailrace savepoint` and `tailrace stop` reach the job. The result closes it, after its last reply. */
+export async function serveControl(state: string): Promise<{ attach(job: JobHandle): void; close(): Promise<void> }> {
+  const token = randomBytes(24).toString("hex");
+  const server = createServer();
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const act = async (job: JobHandle, request: IncomingMessage): Promise<unknown> => {
+    const options = (await json(request)) as StopOptions;
+    return request.url === "/stop" ? job.stop(options) : job.savepoint(String(options.savepoint));
+  };
+  return {
+    attach(job) {
+      server.on("request", (request, response) => {
+        const reply = (status: number, body: unknown): void =>
+          void response.writeHead(status, { connection: "close" }).end(JSON.stringify(body ?? {}));
+        if (!hasToken(request, token)) return reply(401, { error: "The token is wrong." });
+        act(job, request).then(
+          (result) => reply(200, result),
+          (error: unknown) => reply(error instanceof InvalidJobError ? 400 : 500, { error: messageOf(error) }),
+        );
+      });
+      // Only the owner of the state may say that it is the one running there.
+      job.once("start", () => {
+        try {
+          writeControl(state, { pid: process.pid, port: (server.address() as AddressInfo).port, token });
+        } catch (error) {
+          log({ level: "warn", message: `"tailrace stop" and "savepoint" won't find this job: ${messageOf(error)}` });
+        }
+      });
+    },
+    async close() {
+      removeControl(state);
+      await once(server.close(), "close");
+    },
+  };
+}

@@ -1,0 +1,66 @@
+import { type Command, InvalidArgumentError } from "commander";
+import { InvalidJobError } from "#rows";
+import { type Duration, defaultStateOf, type HostedRunOptions } from "#runtime";
+import type { JobFile } from "./load.js";
+
+export function wholeNumber(text: string): number {
+  if (!/^\d+$/.test(text)) throw new InvalidArgumentError("Give a whole number.");
+  return Number(text);
+}
+
+export function portNumber(text: string): number {
+  if (wholeNumber(text) > 65_535) throw new InvalidArgumentError("A port is at most 65535.");
+  return Number(text);
+}
+
+/** Not an error of commander's own, which would print the argument, and with it perhaps a password. */
+export function keyValues(pairs: readonly string[] = []): Record<string, string> {
+  return Object.fromEntries(
+    pairs.map((pair, index) => {
+      const split = pair.indexOf("=");
+      if (split < 1) throw new InvalidJobError(`--set number ${index + 1} has no "=". Write --set key=value.`);
+      return [pair.slice(0, split), pair.slice(split + 1)];
+    }),
+  );
+}
+
+export function repeated(value: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, value];
+}
+
+export interface JobFlags {
+  readonly state?: string;
+  readonly parallelism?: number;
+  readonly checkpointInterval?: Duration;
+  readonly from?: string;
+  readonly allowDroppedState?: boolean;
+  readonly sandbox?: boolean;
+  readonly set?: readonly string[];
+}
+
+/** The flags of every command that takes a job and its state. */
+export function withJobFlags(command: Command): Command {
+  return command
+    .argument("<job>", "a .ts, .js, .sql or .yaml file")
+    .option("--state <folder>", "where checkpoints are kept (default: .tailrace/<job name>)")
+    .option("--parallelism <n>", "the number of workers (default: 1)", wholeNumber)
+    .option("--checkpoint-interval <time>", "how often rows are committed (default: 5s)")
+    .option("--from <savepoint>", "start from a savepoint")
+    .option("--allow-dropped-state", "go on without stored state that the job no longer claims")
+    .option("--sandbox", "load an embedded sandbox, kept in the state folder, in place of StarRocks")
+    .option("--set <key=value>", "a setting for the job; may be repeated", repeated);
+}
+
+export function optionsOf(
+  file: JobFile,
+  { set, sandbox, ...flags }: JobFlags,
+): HostedRunOptions & { readonly state: string } {
+  const state = flags.state ?? (file.options.state || defaultStateOf(file.name));
+  return {
+    ...file.options,
+    ...flags,
+    state,
+    trial: sandbox,
+    settings: { ...file.options.settings, ...keyValues(set) },
+  };
+}

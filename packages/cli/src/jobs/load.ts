@@ -1,0 +1,41 @@
+import { stat } from "node:fs/promises";
+import { extname } from "node:path";
+import { InvalidJobError } from "#rows";
+import { type HostedRunOptions, type JobHandle, type JobModule, loadDefinition, runJob } from "#runtime";
+
+/** A job file of any kind, ready to run. */
+export interface JobFile {
+  readonly name: string;
+  /** What the file itself sets. The command line wins over it. */
+  readonly options: HostedRunOptions;
+  /** The jobs in it, in order, with the options that each would run under. Only a SQL script can have several. */
+  parts(options: HostedRunOptions): { readonly job: JobModule; readonly options: HostedRunOptions }[];
+  run(options: HostedRunOptions): JobHandle;
+}
+
+async function single(job: JobModule, own: HostedRunOptions = {}): Promise<JobFile> {
+  const { name } = await loadDefinition(job);
+  return { name, options: own, parts: (options) => [{ job, options }], run: (options) => runJob(job, options) };
+}
+
+async function loadCode(path: string): Promise<JobFile> {
+  process.setSourceMapsEnabled(true);
+  const { bundleJob } = await import("./bundle.js");
+  return single(await bundleJob(path));
+}
+
+const LOADERS: Readonly<Record<string, (path: string) => Promise<JobFile>>> = {
+  ".ts": loadCode,
+  ".mts": loadCode,
+  ".js": loadCode,
+  ".mjs": loadCode,
+};
+
+export async function loadJobFile(path: string): Promise<JobFile> {
+  const found = await stat(path).catch(() => undefined);
+  if (!found?.isFile()) throw new InvalidJobError(`There is no file ${path}. Give the path of a job.`);
+  const load = LOADERS[extname(path).toLowerCase()];
+  if (!load)
+    throw new InvalidJobError(`${path} is not a job. A job's name ends in ${Object.keys(LOADERS).join(", ")}.`);
+  return load(path);
+}

@@ -1,0 +1,191 @@
+import { eventTimeOf, InvalidJobError, type RowKind, type Schema } from "#rows";
+import type { Key } from "#state";
+import { print } from "../connectors/print.js";
+import type { Sink } from "../contracts/sink.js";
+import { type Duration, toMillis } from "../duration.js";
+import type { Edge, Graph, OperatorSpec, Port } from "../graph.js";
+import { positiveMillis, wholeNumber } from "../numbers.js";
+import { asyncOperator } from "../operators/async.js";
+import { fromChangesOperator, toChangesOperator } from "../operators/changes.js";
+import { processOperator } from "../operators/process.js";
+import { filterOperator, flatMapOperator, mapOperator, timelessOperator } from "../operators/transforms.js";
+import { watermarkOperator } from "../operators/watermarks.js";
+import { passThrough } from "../worker/stage.js";
+import type { Broadcast, OperatorOptions, ProcessFunction, Results, SideOutput } from "./functions.js";
+import { KeyedStream } from "./keyed-stream.js";
+
+export interface WatermarkOptions extends OperatorOptions {
+  /** How far a record may be behind the latest of its split and still be on time. Default 0. */
+  readonly outOfOrder?: Duration;
+  /** A split that is silent for this long stops holding the watermark back. */
+  readonly idleAfter?: Duration;
+}
+
+export interface AsyncOptions extends OperatorOptions {
+  /** Calls in flight on each worker. Default 100. */
+  readonly capacity?: number;
+  /** With false, results leave as they come, though never across a watermark. Default true. */
+  readonly ordered?: boolean;
+  /** For each try. Default 30 s. */
+  readonly timeout?: Duration;
+  /** Default 3. After the last, the record is a dead letter. */
+  readonly retries?: number;
+  /** The first wait between tries, which doubles each time. Default 200 ms. */
+  readonly retryDelay?: Duration;
+}
+
+/** A record of a changelog, with what it does to a table. */
+export interface Change<T> {
+  readonly kind: RowKind;
+  readonly record: T;
+}
+
+const FORWARD = { kind: "forward" } as const;
+const origins = new WeakMap<object, { readonly graph: Graph; readonly port: Port }>();
+
+/** A stream's place in the graph, for Tailrace's own packages. */
+export function originOf<T>(stream: Stream<T>): { readonly graph: Graph; readonly port: Port } {
+  const origin = origins.get(stream);
+  if (!origin) throw new InvalidJobError("A stream is needed here, such as job.from(source) gives.");
+  return origin;
+}
+
+export function broadcastEdges(broadcast: Broadcast<unknown> | undefined): Edge[] {
+  return broadcast ? [{ from: broadcast.port, routing: { kind: "broadcast" } }] : [];
+}
+
+/** Records on their way through a job. Each method adds a step, and a stream may feed several. */
+export class Stream<T> {
+  constructor(
+    private readonly graph: Graph,
+    private readonly port: Port,
+  ) {
+    origins.set(this, { graph, port });
+  }
+
+  map<Out>(transform: (record: T) => Out, { id }: OperatorOptions = {}): Stream<Out> {
+    return this.fuse({ name: "map", id, create: mapOperator(transform as (record: unknown) => Out) });
+  }
+
+  filter<Out extends T>(passes: (record: T) => record is Out, options?: OperatorOptions): Stream<Out>;
+  filter(passes: (record: T) => unknown, options?: OperatorOptions): Stream<T>;
+  filter(passes: (record: T) => unknown, { id }: OperatorOptions = {}): Stream<T> {
+    return this.fuse(
+      { name: "filter", id, create: filterOperator(passes as (record: unknown) => unknown) },
+      this.port.schema,
+    );
+  }
+
+  flatMap<Out>(expand: (record: T) => Results<Out>, { id }: OperatorOptions = {}): Stream<Out> {
+    return this.fuse({ name: "flat-map", id, create: flatMapOperator(expand as (record: unknown) => unknown) });
+  }
+
+  /** Calls an outside service for each record. After a failure some calls are made again, and each result counts once. */
+  mapAsync<Out>(
+    call: (record: T, options: { signal: AbortSignal }) => Promise<Out>,
+    options: AsyncOptions = {},
+  ): Stream<Out> {
+    const create = asyncOperator<T>({
+      call: async (record, signal) => [await call(record, { signal })],
+      capacity: wholeNumber(options.capacity ?? 100, "capacity"),
+      ordered: options.ordered ?? true,
+      timeout: positiveMillis(options.timeout ?? "30s", "timeout"),
+      retries: wholeNumber(options.retries ?? 3, "retries", 0),
+      retryDelay: toMillis(options.retryDelay ?? 200, "retryDelay"),
+    });
+    return this.add({ name: "map-async", id: options.id, inputs: [this.edge()], create });
+  }
+
+  /** Like `flatMap`, with side outputs, times and a broadcast value. For state and timers, call `keyBy` first. */
+  process<Out = never, B = undefined>(handler: ProcessFunction<T, Out, B>): Stream<Out> {
+    const { id, broadcast } = handler;
+    const create = processOperator(handler.onRecord.bind(handler) as Parameters<typeof processOperator>[0], broadcast);
+    return this.add({ name: "process", id, inputs: [this.edge(), ...broadcastEdges(broadcast)], fused: true, create });
+  }
+
+  /** Sends all records with one key to one worker, in order. An array is a key of several fields. */
+  keyBy<K extends Key>(keyOf: (record: T) => K): KeyedStream<T, K> {
+    return new KeyedStream(this.graph, this.port, keyOf);
+  }
+
+  /** Gives records their event time: a Date, milliseconds since 1970, or a timestamp as text. */
+  withWatermarks(timeOf: (record: T) => Date | number | bigint | string, options: WatermarkOptions = {}): Stream<T> {
+    const create = watermarkOperator<T>({
+      timeOf: (record) => eventTimeOf(timeOf(record)),
+      // A record exactly at the bound is still on time.
+      outOfOrder: toMillis(options.outOfOrder ?? 0, "outOfOrder") + 1,
+      idleAfter: options.idleAfter === undefined ? undefined : positiveMillis(options.idleAfter, "idleAfter"),
+    });
+    return this.fuse({ name: "watermarks", id: options.id, create }, this.port.schema);
+  }
+
+  /** Declares the records' columns, so that a sink can create its table and rows cross threads faster. */
+  withSchema<Row>(
+    schema: Schema<Row> & ([T] extends [Row] ? unknown : "The records don't fit this schema"),
+  ): Stream<Row> {
+    return new Stream(this.graph, { ...this.port, schema });
+  }
+
+  union<Others extends readonly unknown[]>(
+    ...others: { [I in keyof Others]: Stream<Others[I]> }
+  ): Stream<T | Others[number]> {
+    const ports = [this.port, ...others.map((other) => originOf(other).port)];
+    const inputs = ports.map((from) => ({ from, routing: FORWARD }));
+    const shared = ports.every((port) => port.schema === this.port.schema) ? this.port.schema : undefined;
+    return this.add({ name: "union", inputs, create: ({ out }) => passThrough(out) }, shared);
+  }
+
+  /** Spreads the records over all workers, as when one split feeds heavy work. Their order is lost. */
+  rebalance(): Stream<T> {
+    const inputs = [{ from: this.port, routing: { kind: "rebalance" } } as const];
+    return this.add(
+      { name: "rebalance", inputs, fused: true, create: ({ out }) => passThrough(out) },
+      this.port.schema,
+    );
+  }
+
+  /** Folds this stream into a value that a `process` function can read on every worker. */
+  broadcast<State>(fold: { readonly initial: State; update(state: State, record: T): State }): Broadcast<State> {
+    const { port } = this.fuse({ name: "broadcast", create: timelessOperator }, this.port.schema);
+    return { port, initial: fold.initial, update: fold.update.bind(fold) };
+  }
+
+  /** What the operator that made this stream sent to `output`. */
+  sideOutput<S>(output: SideOutput<S>): Stream<S> {
+    return new Stream(this.graph, { node: this.port.node, side: output.name });
+  }
+
+  /** Turns a changelog into ordinary records that carry their kind. */
+  changes(): Stream<Change<T>> {
+    return this.fuse({ name: "changes", create: toChangesOperator });
+  }
+
+  /** Turns records into a changelog, so that a sink updates and deletes. */
+  asChangelog<Out>(changeOf: (record: T) => Change<Out>): Stream<Out> {
+    return this.map(changeOf).fuse({ name: "changelog", create: fromChangesOperator });
+  }
+
+  to<Handle, Plan>(sink: Sink<T, Handle, Plan>, { id }: OperatorOptions = {}): void {
+    if (typeof sink?.openWriter !== "function")
+      throw new InvalidJobError(".to() takes a sink, such as starrocks(…) or print().");
+    this.graph.addSink({ name: sink.name, id, input: this.port, sink: sink as Sink<never, unknown, unknown> });
+  }
+
+  /** Writes each record to standard output, and passes the stream on. */
+  print(label?: string): this {
+    this.to(print(label));
+    return this;
+  }
+
+  private edge(): Edge {
+    return { from: this.port, routing: FORWARD };
+  }
+
+  private fuse<Out>(spec: Omit<OperatorSpec, "inputs">, schema?: Schema): Stream<Out> {
+    return this.add({ ...spec, inputs: [this.edge()], fused: true }, schema);
+  }
+
+  private add<Out>(spec: OperatorSpec, schema?: Schema): Stream<Out> {
+    return new Stream(this.graph, { node: this.graph.addOperator(spec), schema });
+  }
+}

@@ -1,0 +1,25 @@
+import { checksum, type Schema, valueToText } from "#rows";
+import type { Source, Split } from "../contracts/source.js";
+import { copyRecords } from "../copy-records.js";
+
+const BATCH = 1000;
+
+/** Reads the records in order, on one worker. A resumed job must be given the same ones. */
+export function fromArray<T>(
+  records: readonly T[],
+  { schema }: { readonly schema?: Schema<T> } = {},
+): Source<T, Split, number> {
+  return {
+    name: "array",
+    schema,
+    splits: () => [{ id: "array" }],
+    async *read(_split, position = 0) {
+      for (let start = position; start < records.length; start += BATCH) {
+        // Copied, so that a function which changes a record doesn't change what a restart reads.
+        const rows = copyRecords(records.slice(start, start + BATCH));
+        yield { rows, position: start + rows.length };
+      }
+    },
+    fingerprint: () => String(records.reduce((sum, record) => checksum(`${valueToText(record)}\n`, sum), 0)),
+  };
+}

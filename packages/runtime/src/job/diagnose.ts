@@ -1,0 +1,89 @@
+import { messageOf } from "#rows";
+import { type Head, openCheckpoint, readHead } from "#state";
+import type { Context } from "../contracts/context.js";
+import type { Finding } from "../contracts/diagnosis.js";
+import { misfitsOf } from "../coordinator/fit.js";
+import type { JobDefinition, JobModule } from "../definition.js";
+import type { SinkNode, SourceNode } from "../graph.js";
+import { detachedContexts } from "./detached.js";
+import { type HostedRunOptions, type Plan, planOf } from "./options.js";
+import { hideSecrets } from "./secrets.js";
+
+export interface PlacedFinding extends Finding {
+  /** An operator's id, or "job". */
+  readonly place: string;
+}
+
+async function checkState(plan: Plan, head: Head | undefined): Promise<Finding[]> {
+  const path = plan.from ?? plan.location;
+  const subject = "state";
+  if (plan.from === undefined && !head?.checkpoints.length) {
+    return [{ level: "ok", subject, message: `${path} holds no checkpoint, so the job starts from the beginning.` }];
+  }
+  const { manifest } = await openCheckpoint(plan.host, path);
+  const misfits = misfitsOf(manifest, plan.graph);
+  if (misfits.length === 0)
+    return [{ level: "ok", subject, message: `Checkpoint ${manifest.id} in ${path} fits the job.` }];
+  return misfits.map(({ id, problem }) => ({
+    level: plan.allowDroppedState ? "warning" : "error",
+    subject,
+    message: `The stored state of "${id}" doesn't fit: ${problem}.`,
+    remedy: "Undo that change, or run with --allow-dropped-state to go on without that state.",
+  }));
+}
+
+async function checkSource({ source }: SourceNode, context: Context): Promise<Finding[]> {
+  const { length } = await source.splits(context, []);
+  return [
+    {
+      level: length > 0 ? "ok" : "warning",
+      subject: "input",
+      message: `It has ${length} split${length === 1 ? "" : "s"} to read.`,
+    },
+  ];
+}
+
+async function checkSink(
+  node: SinkNode,
+  context: Context,
+  head: Head | undefined,
+  abortLeftovers: boolean,
+): Promise<Finding[]> {
+  const { sink, id, input } = node;
+  const stored = head && {
+    identity: head.identity,
+    epoch: head.epoch,
+    pending: head.pending.filter((work) => work.sink === id).map((work) => work.handle),
+    notes: head.notes.get(id) ?? {},
+  };
+  const guarantee: Finding = { level: "ok", subject: "guarantee", message: `It is ${sink.guarantee}.` };
+  return [guarantee, ...((await sink.diagnose?.({ ...context, schema: input.schema, stored, abortLeftovers })) ?? [])];
+}
+
+/** Checks a job's state, sources and sinks, and loads nothing. */
+export async function diagnose(
+  job: JobDefinition | JobModule,
+  options: HostedRunOptions & { readonly abortLeftovers?: boolean },
+): Promise<PlacedFinding[]> {
+  const plan = await planOf(job, options);
+  const findings: PlacedFinding[] = [];
+  const check = async (place: string, subject: string, find: () => Promise<Finding[]>): Promise<void> => {
+    const found = await find().catch((error: unknown): Finding[] => [
+      { level: "error", subject, message: messageOf(error) },
+    ]);
+    findings.push(
+      ...found.map((finding) => ({ ...finding, place, message: hideSecrets(finding.message, plan.settings) })),
+    );
+  };
+  // Without the head, a sink could take this job's own pending work for leftovers, so damage ends the check.
+  const head = await readHead(plan.host.openStorage(plan.location));
+  await check("job", "state", () => checkState(plan, head));
+  await detachedContexts(plan, async (contextOf) => {
+    for (const node of plan.graph.nodes) {
+      if (node.kind === "source") await check(node.id, "input", () => checkSource(node, contextOf(node)));
+      if (node.kind !== "sink") continue;
+      await check(node.id, "output", () => checkSink(node, contextOf(node), head, options.abortLeftovers ?? false));
+    }
+  });
+  return findings;
+}

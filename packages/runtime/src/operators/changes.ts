@@ -1,0 +1,25 @@
+import { describeValue, InvalidJobError, RowKind } from "#rows";
+import type { Change } from "../api/stream.js";
+import type { Operator, OperatorContext } from "../contracts/operator.js";
+
+const KINDS = new Set<unknown>(Object.values(RowKind));
+
+export function toChangesOperator({ out }: OperatorContext): Operator {
+  return {
+    process({ rows, times, kinds }) {
+      out.emit({ rows: rows.map((record, index) => ({ kind: kinds?.[index] ?? RowKind.insert, record })), times });
+    },
+  };
+}
+
+export function fromChangesOperator({ out }: OperatorContext): Operator<Change<unknown>> {
+  return {
+    process({ rows, times }) {
+      const wrong = rows.findIndex((change) => !KINDS.has(change?.kind));
+      if (wrong >= 0) {
+        throw new InvalidJobError(`${describeValue(rows[wrong])} is not a change. Return { kind: RowKind.…, record }.`);
+      }
+      out.emit({ rows: rows.map((change) => change.record), times, kinds: rows.map((change) => change.kind) });
+    },
+  };
+}

@@ -1,0 +1,135 @@
+import { describeValue, InvalidJobError, type RowKind } from "#rows";
+import { type Key, type KeyedState, keyGroupOf, type Timer, type TimerQueue } from "#state";
+import type { Batch, Operator, OperatorContext } from "../contracts/operator.js";
+import { Collector } from "./collector.js";
+import { guardedState } from "./guarded-state.js";
+import { rejectRecord } from "./rejection.js";
+
+const RESULTS_PER_BATCH = 1024;
+
+export type KeyOf = (row: unknown) => Key;
+export type TimeDomain = "event" | "processing";
+
+export function checkedKey<K extends Key>(key: K): K {
+  if (typeof key !== "string" && typeof key !== "number") keyGroupOf(key, 1);
+  return key;
+}
+
+/** What keyed operators share: the loop over records, both kinds of timer, late records and dead letters. */
+export abstract class KeyedOperator implements Operator {
+  protected readonly out: Collector;
+  protected readonly state: KeyedState;
+  protected readonly timers: Readonly<Record<TimeDomain, TimerQueue>>;
+  /** Set by an operator that has added an event-time timer at or before the watermark. */
+  protected overdue = false;
+  /** The input has ended, and the processing-time timers that were waiting are fired. */
+  protected ending = false;
+  private armed: { readonly time: number; cancel(): void } | undefined;
+  private lateRecords: { add(): void } | undefined;
+
+  constructor(
+    protected readonly context: OperatorContext,
+    private readonly keys: readonly KeyOf[],
+  ) {
+    this.out = new Collector(context);
+    this.state = guardedState(context);
+    this.timers = { event: this.state.timers("$event-timers"), processing: this.state.timers("$processing-timers") };
+    this.arm();
+  }
+
+  /** A throw makes the record a dead letter, so it must leave state as it was. */
+  protected abstract onRecord(row: unknown, key: Key, input: number, kind: RowKind | undefined): void;
+
+  protected onTimer(_timer: Timer, _domain: TimeDomain): void {}
+
+  process({ rows, times, kinds }: Batch, input: number): Promise<void> | void {
+    const { out } = this;
+    const keyOf = this.keys[input];
+    for (let index = 0; index < rows.length; index++) {
+      out.time = times?.[index];
+      out.keep();
+      try {
+        this.onRecord(rows[index], checkedKey(keyOf(rows[index])), input, kinds?.[index]);
+      } catch (error) {
+        out.takeBack();
+        rejectRecord(this.context, rows[index], error);
+      }
+      while (this.overdue) this.overdue = this.fireNext("event", this.context.watermark);
+    }
+    out.flush();
+    this.arm();
+  }
+
+  async watermark(time: number): Promise<void> {
+    await this.fireDue("event", time);
+    if (time === Infinity) {
+      // Whatever waits on a processing-time timer would otherwise be lost with the job.
+      this.ending = true;
+      await this.fireDue("processing", time);
+      await this.fireDue("event", time);
+    }
+    this.context.out.watermark(time);
+    this.arm();
+  }
+
+  protected eventTime(): number {
+    if (this.out.time !== undefined) return this.out.time;
+    throw new InvalidJobError("It needs event time, and its records have none. Call withWatermarks before keyBy.");
+  }
+
+  protected refuseChange(kind: RowKind | undefined): void {
+    if (!kind) return;
+    throw new InvalidJobError(
+      "It takes only inserts, and its input has updates or deletes. Call changes() first, or use process() or SQL.",
+    );
+  }
+
+  protected routeLate(row: unknown, side: string | undefined): void {
+    const { context } = this;
+    if (!this.lateRecords) {
+      this.lateRecords = context.metrics.counter("late_records_total", "Records that came after their window closed");
+      const advice = "Raise outOfOrder, or keep them with a late side output.";
+      if (side === undefined) context.log.warn(`Late records are being left out, and counted. ${advice}`);
+    }
+    this.lateRecords.add();
+    if (side !== undefined) this.out.addTo(side, row);
+  }
+
+  private fireNext(domain: TimeDomain, time: number): boolean {
+    const timer = this.timers[domain].takeDue(time);
+    if (!timer) return false;
+    const { out, context } = this;
+    out.time = domain === "event" ? timer.time : undefined;
+    out.keep();
+    try {
+      this.onTimer(timer, domain);
+    } catch (error) {
+      out.takeBack();
+      rejectRecord(context, { key: timer.key, time: timer.time }, error, `the timer of ${describeValue(timer.key)}`);
+    }
+    return true;
+  }
+
+  private async fireDue(domain: TimeDomain, time: number): Promise<void> {
+    for (let fired = 1; this.fireNext(domain, time); fired++) {
+      if (fired % RESULTS_PER_BATCH !== 0 && this.out.size < RESULTS_PER_BATCH) continue;
+      this.out.flush();
+      await (this.context.backpressure() ?? this.context.clock.yield());
+      this.context.signal.throwIfAborted();
+    }
+    this.out.flush();
+  }
+
+  private arm(): void {
+    const time = this.timers.processing.nextTime();
+    if (time === undefined || (this.armed && this.armed.time <= time)) return;
+    this.armed?.cancel();
+    const cancel = this.context.postAt(time, async () => {
+      this.armed = undefined;
+      await this.fireDue("processing", this.context.clock.now());
+      if (this.overdue) await this.fireDue("event", this.context.watermark);
+      this.arm();
+    });
+    this.armed = { time, cancel };
+  }
+}

@@ -1,0 +1,47 @@
+import { copyValue, type RowKind } from "#rows";
+import type { Key, TableOptions, ValueTable } from "#state";
+import type { OperatorContext } from "../contracts/operator.js";
+import { KeyedOperator, type KeyOf } from "./keyed-operator.js";
+
+/** Folds each key's records into one value, and emits that value after every record. */
+export class ReduceOperator extends KeyedOperator {
+  private readonly values: ValueTable<unknown>;
+
+  constructor(
+    context: OperatorContext,
+    keyOf: KeyOf,
+    private readonly reducer: (value: unknown, row: unknown) => unknown,
+    options: TableOptions<unknown>,
+  ) {
+    super(context, [keyOf]);
+    this.values = this.state.values("value", options);
+  }
+
+  protected onRecord(row: unknown, key: Key, _input: number, kind: RowKind | undefined): void {
+    this.refuseChange(kind);
+    const stored = this.values.get(key);
+    // The stored value is replaced in any case, so it needs a copy only if the job can outlive a throw.
+    const value =
+      stored === undefined ? row : this.reducer(this.context.hasDeadLetterRoute ? copyValue(stored) : stored, row);
+    if (value === undefined) throw new TypeError("The reducer returned nothing. Return the combined value.");
+    this.values.put(key, copyValue(value));
+    this.out.add(value);
+  }
+}
+
+/** Lets through the first record of each key. */
+export class DeduplicateOperator extends KeyedOperator {
+  private readonly seen: ValueTable<true>;
+
+  constructor(context: OperatorContext, keyOf: KeyOf, ttl: number | undefined) {
+    super(context, [keyOf]);
+    this.seen = this.state.values("seen", { ttl });
+  }
+
+  protected onRecord(row: unknown, key: Key, _input: number, kind: RowKind | undefined): void {
+    this.refuseChange(kind);
+    if (this.seen.get(key)) return;
+    this.seen.put(key, true);
+    this.out.add(row);
+  }
+}

@@ -1,0 +1,159 @@
+import type { RowKind } from "#rows";
+import type { Batch, Operator, OperatorContext } from "../contracts/operator.js";
+import { rejectRecord } from "./rejection.js";
+
+/** A split that holds the watermark back is named after this many silent checkpoint intervals. */
+const STALL_INTERVALS = 3;
+const REPEAT_STALL_WARNING = 600_000;
+
+export interface WatermarkSpec<T> {
+  /** In milliseconds. A throw makes the row a dead letter. */
+  timeOf(row: T): number;
+  /** A split's watermark is its greatest time less this. */
+  readonly outOfOrder: number;
+  /** A split that is silent for this long stops holding the watermark back. */
+  readonly idleAfter?: number | undefined;
+  /** Proposes a watermark for each row, in place of its time less `outOfOrder`. */
+  watermarkOf?(row: T): number | null;
+}
+
+function describeTime(time: number): string {
+  return Math.abs(time) <= 8.64e15 ? `at ${new Date(time).toISOString()}` : "before its first value";
+}
+
+/** Stamps rows with their time. Its watermark is the least of its splits', as if sent after every row. */
+class Watermarks<T> implements Operator<T> {
+  private readonly bySplit = new Map<string, number>();
+  private idle = new Set<string>();
+  private finishedAt = -Infinity;
+  private sent = -Infinity;
+  private warnedAt = -Infinity;
+
+  constructor(
+    private readonly context: OperatorContext,
+    private readonly spec: WatermarkSpec<T>,
+  ) {
+    for (const share of context.restored as Map<string, number>[]) {
+      for (const [split, time] of share) this.bySplit.set(split, Math.min(time, this.bySplit.get(split) ?? Infinity));
+    }
+    context.splits?.onChange(() => this.splitsChanged());
+    this.keepWatching();
+  }
+
+  process({ rows, kinds }: Batch<T>): void {
+    const { timeOf, watermarkOf, outOfOrder } = this.spec;
+    const split = this.context.splits?.current ?? "";
+    this.idle.delete(split);
+    const others = this.leastOf(this.active().filter((one) => one !== split));
+    let own = this.timeOfSplit(split);
+    let times: number[] = [];
+    let start = 0;
+    const emitUpTo = (end: number): void => {
+      const whole = end - start === rows.length;
+      const cut: readonly RowKind[] | undefined = whole ? kinds : kinds?.slice(start, end);
+      this.context.out.emit({ rows: whole ? rows : rows.slice(start, end), times, kinds: cut });
+      times = [];
+      start = end;
+    };
+    for (let index = 0; index < rows.length; index++) {
+      let time: number;
+      let proposed: number;
+      try {
+        time = timeOf(rows[index]);
+        proposed = watermarkOf ? (watermarkOf(rows[index]) ?? own) : time - outOfOrder;
+      } catch (error) {
+        emitUpTo(index);
+        start++;
+        rejectRecord(this.context, rows[index], error);
+        continue;
+      }
+      // Whether a row is late must not depend on where the batches happen to end.
+      if (time <= own && time <= others && Math.min(own, others) > this.sent) {
+        emitUpTo(index);
+        this.send(Math.min(own, others));
+      }
+      times.push(time);
+      if (proposed > own) own = proposed;
+    }
+    emitUpTo(rows.length);
+    this.bySplit.set(split, own);
+    this.send(Math.min(own, others));
+  }
+
+  watermark(time: number): void {
+    if (time === Infinity) this.send(time);
+  }
+
+  snapshot(): Map<string, number> {
+    return this.bySplit;
+  }
+
+  private timeOfSplit(split: string): number {
+    return this.bySplit.get(split) ?? -Infinity;
+  }
+
+  private leastOf(splits: readonly string[]): number {
+    return splits.reduce((least, split) => Math.min(least, this.timeOfSplit(split)), Infinity);
+  }
+
+  private active(): string[] {
+    return [...(this.context.splits?.unfinished ?? [])].filter((split) => !this.idle.has(split));
+  }
+
+  private send(time: number): void {
+    if (time <= this.sent) return;
+    this.sent = time;
+    this.context.out.watermark(time);
+  }
+
+  private splitsChanged(): void {
+    for (const [split, time] of this.bySplit) {
+      if (this.context.splits?.unfinished.has(split)) continue;
+      this.bySplit.delete(split);
+      // A restored split that has moved to another worker says nothing about this one.
+      if (split === this.context.splits?.current) this.finishedAt = Math.max(this.finishedAt, time);
+    }
+    this.advance();
+  }
+
+  private advance(): void {
+    const active = this.active();
+    if (active.length > 0) this.send(this.leastOf(active));
+    else this.send([...this.bySplit.values()].reduce((most, time) => Math.max(most, time), this.finishedAt));
+    if (active.length === 0 && this.idle.size > 0) this.context.out.idle();
+  }
+
+  private keepWatching(): void {
+    const { splits, clock, checkpointInterval } = this.context;
+    const { idleAfter } = this.spec;
+    if (!splits) return;
+    this.context.postAt(clock.now() + Math.max(10, (idleAfter ?? checkpointInterval) / 2), () => {
+      if (idleAfter === undefined) this.nameStalledSplit();
+      else {
+        this.idle = new Set([...splits.unfinished].filter((split) => splits.silentFor(split) >= idleAfter));
+        this.advance();
+      }
+      this.keepWatching();
+    });
+  }
+
+  private nameStalledSplit(): void {
+    const { splits, clock, checkpointInterval, log } = this.context;
+    const active = this.active();
+    const least = this.leastOf(active);
+    const silence = (split: string): number => splits?.silentFor(split) ?? 0;
+    const holder = active.find(
+      (split) => this.timeOfSplit(split) === least && silence(split) >= STALL_INTERVALS * checkpointInterval,
+    );
+    if (holder === undefined || clock.now() - this.warnedAt < REPEAT_STALL_WARNING) return;
+    this.warnedAt = clock.now();
+    log.warn(
+      `The watermark is held ${describeTime(least)} by the split "${holder}", which has given no rows for ${Math.ceil(silence(holder) / 1000)} s. Windows and timers wait for it. If it may stay quiet, set idleAfter (in SQL, table.exec.source.idle-timeout).`,
+    );
+  }
+}
+
+/** Add it `fused`, straight after a source, and it keeps a watermark for each split. */
+export function watermarkOperator<T>(spec: WatermarkSpec<T>): (context: OperatorContext) => Operator<T> {
+  return (context) => new Watermarks(context, spec);
+}

@@ -1,0 +1,53 @@
+import { copyValue, type RowKind } from "#rows";
+import type { Key, Timer, ValueTable } from "#state";
+import type { OperatorContext } from "../../contracts/operator.js";
+import { WindowOperator, type WindowSpec } from "./window-operator.js";
+
+/** Only the end of the input reaches a timer at this time. */
+const END_OF_INPUT = Number.MAX_SAFE_INTEGER;
+
+/** After every `slide` records of a key, fires over its last `size`. A window's scope is the count that fires it. */
+export class CountWindows extends WindowOperator {
+  private readonly counts: ValueTable<number>;
+
+  constructor(
+    context: OperatorContext,
+    spec: WindowSpec,
+    private readonly size: number,
+    private readonly slide: number,
+  ) {
+    super(context, spec);
+    this.counts = this.state.values("counts");
+  }
+
+  protected onRecord(row: unknown, key: Key, input: number, kind: RowKind | undefined): void {
+    this.refuseChange(kind);
+    const count = (this.counts.get(key) ?? 0) + 1;
+    this.contents.add(key, row, input, this.windowsOf(count));
+    this.counts.put(key, count);
+    if (count === 1) this.timers.event.add(END_OF_INPUT, key);
+    if (count % this.slide !== 0) return;
+    this.fire({ key: copyValue(key) }, count);
+    this.contents.clear(key, count);
+    if (this.slide < this.size) return;
+    this.counts.delete(key);
+    this.timers.event.delete(END_OF_INPUT, key);
+  }
+
+  /** Records that no window has shown yet are not dropped with the job. */
+  protected override onTimer({ key }: Timer): void {
+    const count = this.counts.get(key) ?? 0;
+    const open = this.windowsOf(count);
+    this.out.time = undefined;
+    if (count % this.slide !== 0 && open.length > 0) this.fire({ key: copyValue(key) }, open[0]);
+    for (const scope of open) this.contents.clear(key, scope);
+    this.counts.delete(key);
+  }
+
+  private windowsOf(count: number): number[] {
+    const scopes: number[] = [];
+    for (let last = Math.ceil(count / this.slide) * this.slide; last - this.size < count; last += this.slide)
+      scopes.push(last);
+    return scopes;
+  }
+}

@@ -1,0 +1,54 @@
+// The part of the runtime that users see. Whatever is named here must keep working in every later release.
+export type { Key } from "#state";
+export {
+  type Aggregate,
+  type Aggregator,
+  aggregator,
+  average,
+  count,
+  countDistinct,
+  max,
+  min,
+  sum,
+} from "./api/aggregates.js";
+export {
+  type Broadcast,
+  type CoProcessFunction,
+  type FiredTimer,
+  type KeyedContext,
+  type KeyedProcessFunction,
+  type ProcessContext,
+  type ProcessFunction,
+  type SideOutput,
+  sideOutput,
+  type Timers,
+} from "./api/functions.js";
+export { defineJob, type Job } from "./api/job.js";
+export type { ConnectedStreams, KeyedStream } from "./api/keyed-stream.js";
+export {
+  type ListState,
+  listState,
+  type MapState,
+  mapState,
+  type StateDeclaration,
+  type StateOptions,
+  type ValueState,
+  valueState,
+} from "./api/state.js";
+export type { AsyncOptions, Change, Stream, WatermarkOptions } from "./api/stream.js";
+export type { WindowedPair, WindowedStream, WindowOptions } from "./api/windowed-stream.js";
+export { counting, session, sliding, type TimeBounds, tumbling, type Windows } from "./api/windows.js";
+export { fromArray } from "./connectors/array.js";
+export { type Collected, collect } from "./connectors/collect.js";
+export { type GeneratorOptions, generate } from "./connectors/generator.js";
+export { print } from "./connectors/print.js";
+export type { Context, DeadLetter, Rejected, Service, WorkerContext } from "./contracts/context.js";
+export type { DiagnosisContext, Finding } from "./contracts/diagnosis.js";
+export type * from "./contracts/sink.js";
+export type * from "./contracts/source.js";
+export type { JobDefinition, JobModule } from "./definition.js";
+export type { Duration } from "./duration.js";
+export type * from "./job/handle.js";
+export { type Inspection, inspect, type StateEntry, type StoredOperator } from "./job/inspect.js";
+export type { RestartOptions, RunOptions } from "./job/options.js";
+export type * from "./job/status.js";
