@@ -58,13 +58,13 @@ async function updates(folder, count) {
   return rows;
 }
 
-function checkpoints(folder, count, name, valueOf) {
+function checkpoints(folder, count, name, valueAt) {
   return withRig(join(folder, `${count} checkpointed ${name}`), async (rig) => {
     const table = rig.store.values("values");
     const text = textKeys(count);
     const rounds = [];
     for (let round = 0; round < ROUNDS; round++) {
-      await rig.run(count * 2, (index) => table.put(text(index % count), valueOf(index)));
+      await rig.run(count * 2, (index) => table.put(text(index % count), valueAt(index)));
       rounds.push(await timed(() => rig.checkpoint()));
     }
     const pause = median(rounds.map(({ result }) => result.pause)).toFixed(0);

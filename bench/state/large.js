@@ -13,7 +13,7 @@ const CHURN_CHECKPOINTS = 1000;
 const keyOf = (index) => `user-${index}`;
 
 /** An object whose text doesn't compress, so that the state is as large on disk as it looks. */
-function valueOf(index, visits) {
+function valueAt(index, visits) {
   const start = scatter(index, NOISE.length - TOKEN_BYTES);
   return { visits, token: NOISE.toString("base64", start, start + TOKEN_BYTES) };
 }
@@ -27,7 +27,7 @@ function rateOf(count, { seconds, cpuSeconds }) {
 
 function visit(table, index) {
   const key = keyOf(index);
-  table.put(key, valueOf(index, (table.get(key)?.visits ?? 0) + 1));
+  table.put(key, valueAt(index, (table.get(key)?.visits ?? 0) + 1));
 }
 
 export async function load({ folder, keys, memory }) {
@@ -75,7 +75,7 @@ export async function restore({ folder, keys, memory }) {
   await rig.run(Math.min(keys, 100_000), (step) => {
     const index = scatter(step, keys);
     const visits = index % 100 >= 1 && index % 100 <= CHANGED_ROUNDS ? 2 : 1;
-    deepStrictEqual(table.get(keyOf(index)), valueOf(index, visits));
+    deepStrictEqual(table.get(keyOf(index)), valueAt(index, visits));
   });
   await rig.backend.close();
   return [

@@ -11,7 +11,8 @@ import { memoryToRestore, type RestoredTable, restoreTables } from "./restore.js
 
 const SMALLEST_LOG = 4 << 10;
 const LARGEST_LOG = 32 << 20;
-const LOG_SHARE = 1 / 8;
+const LOG_SHARE = 1 / 16;
+const FILTER_SHARE = 1 / 8;
 
 class Backend implements KeyedBackend {
   private readonly context: StoreContext;
@@ -27,7 +28,7 @@ class Backend implements KeyedBackend {
   ) {
     const { location, keyGroups, worker, parallelism, epoch, memory } = options;
     const groups = groupsOf(worker, keyGroups, parallelism);
-    const spill = new Spill(() => host.openWorkingStore(location, `worker-${worker}`));
+    const spill = new Spill(() => host.openWorkingStore(location, `worker-${worker}`), memory * FILTER_SHARE);
     const fail = (error: unknown): void => {
       this.failure ??= { error };
     };

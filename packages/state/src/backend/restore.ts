@@ -1,9 +1,11 @@
+import { cellHash } from "../cache/cell-index.js";
 import type { Spill } from "../cache/spill.js";
 import type { Storage } from "../contracts/storage.js";
 import { RecordCursor } from "../encoding/records.js";
 import { type FilePart, type StoredTable, totalOf } from "../files/layout.js";
 import { mergeParts } from "../files/merge.js";
 import type { Section } from "../files/state-file.js";
+import { hashKey } from "../keys/hash.js";
 
 const BATCH_SIZE = 1 << 20;
 
@@ -40,8 +42,10 @@ export async function restoreTables(
   for await (const section of sections) {
     const table = tableOf(section);
     table.spilled = true;
-    const cursor = new RecordCursor(section.bytes);
-    while (cursor.next()) spill.write(batch, table.tableNumber, section.group, cursor);
+    for (const cursor = new RecordCursor(section.bytes); cursor.next(); ) {
+      const { key, scope, page } = cursor.address();
+      spill.write(batch, table.tableNumber, section.group, cellHash(hashKey(key), scope, page), cursor);
+    }
     size += section.bytes.length;
     if (size < BATCH_SIZE) continue;
     // One batch is filled while the one before it is written.

@@ -1,5 +1,6 @@
 import type { Key } from "../contracts/keyed.js";
 import { sameKey } from "../keys/compare.js";
+import { hashKey, mix } from "../keys/hash.js";
 
 const FEWEST_BUCKETS = 16;
 
@@ -17,6 +18,28 @@ export interface Cell<T> {
   slot: number;
   readonly group: number;
   writtenAt: number | undefined;
+}
+
+export function cellHash(keyHash: number, scope: Key | undefined, page: number): number {
+  if (scope === undefined && page === 0) return keyHash;
+  return mix(mix(keyHash, page), scope === undefined ? 0 : hashKey(scope));
+}
+
+/** Keeps the reads in `prefetch` from being optimized away. */
+const prefetched = new Int32Array(1);
+
+/**
+ * Touches cells, their keys and their values in short loops, so that the processor fetches them from memory side by
+ * side. Code that does much with each cell waits for them one at a time.
+ */
+export function prefetch(cells: readonly Cell<unknown>[], start: number, end: number): void {
+  let sum = 0;
+  for (let at = start; at < end; at++) sum ^= cells[at].hash ^ cells[at].group;
+  for (let at = start; at < end; at++) {
+    const { key, value } = cells[at];
+    sum ^= Number(typeof key === "string") + Number(typeof value === "string");
+  }
+  prefetched[0] = sum;
 }
 
 function emptyBuckets<T>(size: number): (Cell<T> | undefined)[] {

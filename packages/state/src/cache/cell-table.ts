@@ -6,8 +6,8 @@ import { type Lifetime, RecordCursor, readWrittenAt, versionOf, writeAddress } f
 import { ChangeLog } from "../files/change-log.js";
 import type { Section } from "../files/state-file.js";
 import { copyKey, sameKey } from "../keys/compare.js";
-import { groupOfHash, hashKey, mix } from "../keys/hash.js";
-import { type Cell, CellIndex } from "./cell-index.js";
+import { groupOfHash, hashKey } from "../keys/hash.js";
+import { type Cell, CellIndex, cellHash, prefetch } from "./cell-index.js";
 import type { Spill, SpillBatch } from "./spill.js";
 import { Scales } from "./weigh.js";
 
@@ -20,6 +20,7 @@ const IN_SPILL = 4;
 /** The same, for the log and the checkpoint files. */
 const IN_FILES = 8;
 const NEVER_LOGGED = -1;
+const FETCHED_TOGETHER = 64;
 
 /** How the contents of a table's cells are stored. */
 export interface CellFormat<T> {
@@ -40,11 +41,6 @@ export interface CellTableSetup {
   readonly tableNumber: number;
   /** The working store holds restored records. */
   readonly spilled: boolean;
-}
-
-function cellHash(keyHash: number, scope: Key | undefined, page: number): number {
-  if (scope === undefined && page === 0) return keyHash;
-  return mix(mix(keyHash, page), scope === undefined ? 0 : hashKey(scope));
 }
 
 /** A write-back cache of one table's records. Every kind of table keeps its values or pages in one. */
@@ -78,9 +74,10 @@ export class CellTable<T> {
 
   get(key: Key, scope: Key | undefined, page: number): T | undefined {
     const keyHash = hashKey(key);
-    let cell = this.index.find(cellHash(keyHash, scope, page), key, scope, page);
+    const hash = cellHash(keyHash, scope, page);
+    let cell = this.index.find(hash, key, scope, page);
     if (cell === undefined) {
-      if (!this.spilled) return undefined;
+      if (!this.mayBeSpilled(hash)) return undefined;
       cell = this.fetch(keyHash, key, scope, page);
     }
     cell.flags |= USED;
@@ -93,10 +90,12 @@ export class CellTable<T> {
     let cell = this.last;
     if (cell === undefined || cell.page !== page || !sameKey(cell.key, key) || !sameKey(cell.scope, scope)) {
       const keyHash = hashKey(key);
-      cell = this.index.find(cellHash(keyHash, scope, page), key, scope, page);
+      const hash = cellHash(keyHash, scope, page);
+      cell = this.index.find(hash, key, scope, page);
       if (cell === undefined) {
-        if (value === undefined && !this.spilled) return;
-        cell = this.add(keyHash, copyKey(key), copyKey(scope), page, this.spilled ? IN_SPILL | IN_FILES : 0);
+        const mayReplace = this.mayBeSpilled(hash);
+        if (value === undefined && !mayReplace) return;
+        cell = this.add(keyHash, copyKey(key), copyKey(scope), page, mayReplace ? IN_SPILL | IN_FILES : 0);
       }
     }
     cell.value = value;
@@ -135,7 +134,11 @@ export class CellTable<T> {
   logChanges(): void {
     const { changed } = this;
     this.changed = [];
-    for (const cell of changed) this.logCell(cell);
+    for (let start = 0; start < changed.length; start += FETCHED_TOGETHER) {
+      const end = Math.min(changed.length, start + FETCHED_TOGETHER);
+      prefetch(changed, start, end);
+      for (let at = start; at < end; at++) this.logCell(changed[at]);
+    }
   }
 
   /** After `logChanges`, makes the log hold every cached cell. */
@@ -158,7 +161,6 @@ export class CellTable<T> {
    */
   evict(from: number, to: number, batch: SpillBatch, scratch: ByteWriter): () => void {
     const leaving: Cell<T>[] = [];
-    const groups: number[] = [];
     scratch.length = 0;
     this.index.visit(from, to, (cell) => {
       if (cell.flags & USED) {
@@ -173,14 +175,16 @@ export class CellTable<T> {
         cell.flags = (cell.flags & ~UNSPILLED) | IN_SPILL | IN_FILES;
         this.spilled = true;
         leaving.push(cell);
-        groups.push(cell.group);
       } else {
         scratch.length = start;
         this.forget(cell);
       }
     });
     const cursor = new RecordCursor(scratch.view());
-    for (let at = 0; cursor.next(); at++) this.setup.spill.write(batch, this.setup.tableNumber, groups[at], cursor);
+    for (const { group, hash } of leaving) {
+      cursor.next();
+      this.setup.spill.write(batch, this.setup.tableNumber, group, hash, cursor);
+    }
     return () => {
       for (const cell of leaving) if ((cell.flags & USED) === 0) this.forget(cell);
     };
@@ -202,6 +206,10 @@ export class CellTable<T> {
     };
     this.index.add(cell);
     return cell;
+  }
+
+  private mayBeSpilled(hash: number): boolean {
+    return this.spilled && this.setup.spill.mayHold(this.setup.tableNumber, hash);
   }
 
   private groupOf(keyHash: number, key: Key): number {

@@ -2,6 +2,7 @@ import type { WorkingStore } from "../contracts/host.js";
 import type { Key } from "../contracts/keyed.js";
 import { ByteReader, ByteWriter } from "../encoding/bytes.js";
 import { isBodyExpired, type Lifetime, type RecordCursor, writeAddress } from "../encoding/records.js";
+import { SpillFilter } from "./spill-filter.js";
 
 export const MOST_KEY_GROUPS = 1 << 16;
 const PREFIX_SIZE = 6;
@@ -17,8 +18,12 @@ export class Spill {
   private views: Buffer[] = [];
   private viewed: Buffer | undefined;
   private tables = 0;
+  private filter: SpillFilter | undefined;
 
-  constructor(private readonly openStore: () => Promise<WorkingStore>) {}
+  constructor(
+    private readonly openStore: () => Promise<WorkingStore>,
+    private readonly filterSize: number,
+  ) {}
 
   newTableNumber(): number {
     return this.tables++;
@@ -30,6 +35,11 @@ export class Spill {
     return this.store.batch();
   }
 
+  /** `hash` is a cell's. False is certain, true is not. */
+  mayHold(table: number, hash: number): boolean {
+    return this.filter?.mayHold(table, hash) ?? false;
+  }
+
   get(table: number, group: number, key: Key, scope: Key | undefined, page: number): Buffer | undefined {
     this.startKey(table, group);
     writeAddress(this.key, key, scope, page);
@@ -37,7 +47,9 @@ export class Spill {
   }
 
   /** Adds the record that `cursor` is on. */
-  write(batch: SpillBatch, table: number, group: number, cursor: RecordCursor): void {
+  write(batch: SpillBatch, table: number, group: number, hash: number, cursor: RecordCursor): void {
+    this.filter ??= new SpillFilter(this.filterSize);
+    this.filter.add(table, hash);
     this.startKey(table, group);
     this.key.copy(cursor.bytes, cursor.addressStart, cursor.addressEnd);
     if (cursor.isDeletion) batch.delete(this.keyView());

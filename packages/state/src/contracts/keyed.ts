@@ -10,6 +10,7 @@ export interface TableOptions<V> {
   readonly ttl?: number;
   /** Defaults to 1. Stored values of a lower version go through `migrate`; a higher one is refused. */
   readonly version?: number;
+  /** `stored` is a Uint8Array if that version had a codec of its own. */
   readonly migrate?: (stored: unknown, storedVersion: number) => V;
 }
 

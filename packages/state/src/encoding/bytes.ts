@@ -1,6 +1,7 @@
 /** Below this, a loop beats the call into native code. */
 const SHORT_COPY = 48;
 const SHORT_TEXT = 24;
+const PAST_LATIN1 = /[\u0100-\uffff]/;
 const EMPTY: Buffer = Buffer.alloc(0);
 
 function varintSize(value: number): number {
@@ -37,7 +38,8 @@ export class ByteWriter {
 
   varint(value: number): void {
     this.reserve(8);
-    this.length = putVarint(this.bytes, this.length, value);
+    if (value < 0x80) this.bytes[this.length++] = value;
+    else this.length = putVarint(this.bytes, this.length, value);
   }
 
   double(value: number): void {
@@ -54,6 +56,11 @@ export class ByteWriter {
   latin1(text: string): boolean {
     this.reserve(text.length);
     const { bytes, length } = this;
+    if (text.length > SHORT_COPY) {
+      if (PAST_LATIN1.test(text)) return false;
+      this.length += bytes.write(text, length, "latin1");
+      return true;
+    }
     let all = 0;
     for (let index = 0; index < text.length; index++) {
       const code = text.charCodeAt(index);
@@ -97,12 +104,14 @@ export class ByteWriter {
 
   endSized(start: number): void {
     const size = this.length - start;
-    if (size >= 0x80) {
-      const extra = varintSize(size) - 1;
-      this.reserve(extra);
-      this.bytes.copyWithin(start + extra, start, this.length);
-      this.length += extra;
+    if (size < 0x80) {
+      this.bytes[start - 1] = size;
+      return;
     }
+    const extra = varintSize(size) - 1;
+    this.reserve(extra);
+    this.bytes.copyWithin(start + extra, start, this.length);
+    this.length += extra;
     putVarint(this.bytes, start - 1, size);
   }
 

@@ -1,32 +1,21 @@
 import { messageOf, PermanentError, type ValueCodec, valueCodec } from "#rows";
-import type { Key, TableOptions } from "../contracts/keyed.js";
+import type { TableOptions } from "../contracts/keyed.js";
 import type { ByteReader, ByteWriter } from "./bytes.js";
-import { readKey, writeKey } from "./keys.js";
+import { readPlain, writePlain } from "./plain.js";
 import { hasCustomCodec, versionOf } from "./records.js";
 
-/** Not the tag of any key. */
+/** Not the tag of any plain value. */
 const ANY_VALUE = 0xff;
-
-function isPlain(value: unknown): boolean {
-  return typeof value === "string" || (typeof value === "number" && !Object.is(value, -0)) || value === null;
-}
-
-/** Counters, texts and flat accumulators are stored as keys are, which is several times quicker. */
-function isKeyLike(value: unknown): value is Key {
-  if (!Array.isArray(value)) return isPlain(value);
-  for (let index = 0; index < value.length; index++) if (!isPlain(value[index])) return false;
-  return Object.getPrototypeOf(value) === Array.prototype;
-}
 
 /** A value as it was stored, whatever its version. One in a custom codec is a copy of its bytes. */
 export function readStoredItem(input: ByteReader, stamp: number): unknown {
   if (hasCustomCodec(stamp)) return new Uint8Array(input.sized());
-  if (input.bytes[input.at] !== ANY_VALUE) return readKey(input);
+  if (input.bytes[input.at] !== ANY_VALUE) return readPlain(input);
   input.skip(1);
   return valueCodec.decode(input.sized());
 }
 
-export type ItemReader<V> = (input: ByteReader, stamp: number) => V;
+type ItemReader<V> = (input: ByteReader, stamp: number) => V;
 
 /** Writes the values of one table, and reads them from any version. */
 export class ItemCodec<V> {
@@ -42,11 +31,11 @@ export class ItemCodec<V> {
   }
 
   write(out: ByteWriter, value: V): void {
+    const start = out.length;
     if (this.custom) {
       out.sized(this.custom.encode(value));
-    } else if (isKeyLike(value)) {
-      writeKey(out, value, true);
-    } else {
+    } else if (!writePlain(out, value)) {
+      out.length = start;
       out.byte(ANY_VALUE);
       out.sized(valueCodec.encode(value));
     }

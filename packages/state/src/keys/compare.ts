@@ -72,8 +72,18 @@ export function compareScopes(a: Key | undefined, b: Key | undefined): number {
   return compareKeys(a, b);
 }
 
+function sameItems(a: readonly Key[], b: Key | undefined): boolean {
+  if (!Array.isArray(b) || a.length !== b.length) return false;
+  for (let index = 0; index < a.length; index++) if (!sameKey(a[index], b[index])) return false;
+  return true;
+}
+
 export function sameKey(a: Key | undefined, b: Key | undefined): boolean {
-  return a === b || (typeof a !== "string" && compareScopes(a, b) === 0);
+  // A comparison for each common type compiles to much less than one that has met them all.
+  if (typeof a === "string") return typeof b === "string" && a === b;
+  if (a === undefined) return b === undefined;
+  if (typeof a === "number" && typeof b === "number") return a === b || (Number.isNaN(a) && Number.isNaN(b));
+  return Array.isArray(a) ? sameItems(a, b) : compareScopes(a, b) === 0;
 }
 
 /** A copy that state can keep: the caller may reuse its array, and a string may be a slice of a whole batch. */

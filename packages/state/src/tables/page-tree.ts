@@ -8,6 +8,7 @@ const ROOT = 0;
 type Scope = Key | undefined;
 
 export interface TreePosition<K> {
+  readonly page: number;
   readonly leaf: TreeNode<K>;
   readonly index: number;
 }
@@ -55,6 +56,25 @@ export class PageTree<K> {
     this.remove(owner, scope, ROOT, key);
   }
 
+  first(owner: Key, scope: Scope): K | undefined {
+    return this.seek(owner, scope, undefined, true, 1)?.leaf.keys[0];
+  }
+
+  /** Removes the first entry, and returns the key that is first after that. */
+  shift(owner: Key, scope: Scope): K | undefined {
+    const position = this.seek(owner, scope, undefined, true, 1);
+    if (!position) return undefined;
+    const { page, leaf } = position;
+    if (leaf.keys.length === 1) {
+      this.delete(owner, scope, leaf.keys[0]);
+      return this.first(owner, scope);
+    }
+    removeAt(leaf, 0);
+    this.changes++;
+    this.cells.put(owner, scope, page, leaf);
+    return leaf.keys[0];
+  }
+
   clear(owner: Key, scope: Scope, page = ROOT): void {
     const node = this.cells.get(owner, scope, page);
     if (!node) return;
@@ -81,7 +101,7 @@ export class PageTree<K> {
         const found = this.order.search(node.keys, 0, bound);
         index = found < 0 ? ~found - Number(step < 0) : found + (inclusive ? 0 : step);
       }
-      return index >= 0 && index < length ? { leaf: node, index } : undefined;
+      return index >= 0 && index < length ? { page, leaf: node, index } : undefined;
     }
     if (bound !== undefined) index = this.childFor(node, bound);
     for (; index >= 0 && index < length; index += step) {

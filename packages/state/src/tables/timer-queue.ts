@@ -22,8 +22,22 @@ function compareTimers(a: StoredTimer, b: StoredTimer): number {
   return compareKeys(a.key, b.key) || compareScopes(a.scope, b.scope);
 }
 
+/** Hashes are spread evenly, so among timers of one time a hash tells about where its timer is. */
+function searchByHash(timers: readonly StoredTimer[], low: number, timer: StoredTimer): number {
+  const [least, greatest] = [timers[low].hash, timers[timers.length - 1].hash];
+  const share = Math.max(0, (timer.hash - least) / (greatest - least + 1));
+  let at = low + Math.floor(share * (timers.length - low));
+  while (at > low && timers[at - 1].hash >= timer.hash) at--;
+  while (timers[at].hash < timer.hash) at++;
+  while (compareTimers(timers[at], timer) < 0) at++;
+  return compareTimers(timers[at], timer) === 0 ? at : ~at;
+}
+
 export const timerOrder: KeyOrder<StoredTimer> = {
   search(timers, from, timer) {
+    const last = timers.length - 1;
+    if (last < from || compareTimers(timers[last], timer) < 0) return ~timers.length;
+    if (timers[last].time === timer.time && timers[from].time === timer.time) return searchByHash(timers, from, timer);
     let low = from;
     for (let high = timers.length; low < high; ) {
       const middle = (low + high) >> 1;
@@ -69,7 +83,12 @@ export class Timers implements TimerQueue {
   }
 
   delete(time: number, key: Key, scope?: Key): void {
-    this.remove(timerOf(time, key, scope));
+    const timer = timerOf(time, key, scope);
+    const group = groupOfHash(timer.hash, this.keyGroups);
+    const first = this.earliest[this.keyGroups + group];
+    if (first === undefined) return;
+    this.tree.delete(group, undefined, timer);
+    if (compareTimers(timer, first) === 0) this.findEarliest(group);
   }
 
   nextTime(): number | undefined {
@@ -79,22 +98,18 @@ export class Timers implements TimerQueue {
   takeDue(time: number): Timer | undefined {
     const timer = this.earliest[1];
     if (timer === undefined || !(timer.time <= time)) return undefined;
-    this.remove(timer);
+    const group = groupOfHash(timer.hash, this.keyGroups);
+    this.setEarliest(group, this.tree.shift(group, undefined));
     return { time: timer.time, key: timer.key, scope: timer.scope };
   }
 
-  private remove(timer: StoredTimer): void {
-    const group = groupOfHash(timer.hash, this.keyGroups);
-    const first = this.earliest[this.keyGroups + group];
-    if (first === undefined) return;
-    this.tree.delete(group, undefined, timer);
-    if (first === timer || compareTimers(timer, first) === 0) this.findEarliest(group);
+  private findEarliest(group: number): void {
+    this.setEarliest(group, this.tree.first(group, undefined));
   }
 
-  private findEarliest(group: number): void {
+  private setEarliest(group: number, timer: StoredTimer | undefined): void {
     const { earliest } = this;
-    const position = this.tree.seek(group, undefined, undefined, true, 1);
-    let winner = position?.leaf.keys[position.index];
+    let winner = timer;
     for (let at = this.keyGroups + group; at >= 1; at >>= 1) {
       earliest[at] = winner;
       const rival = earliest[at ^ 1];
