@@ -1,2 +1,3 @@
+export * from "./exports/files.js";
 export * from "./exports/rows.js";
 export * from "./exports/runtime.js";

@@ -1,1 +1,8 @@
-export {};
+export { type FileStat, type FileSystem, fileSystem, type OpenFile } from "./file-system.js";
+export * from "./format.js";
+export { type CsvFileOptions, type CsvOptions, csv, csvFormat } from "./formats/csv.js";
+export { type JsonOptions, json, jsonFormat } from "./formats/json.js";
+export { lines } from "./formats/lines.js";
+export { DEFAULT_PARTITION, partitionsOf } from "./partitions.js";
+export { type FileSinkOptions, fileSink } from "./sink/file-sink.js";
+export { type FilesOptions, files } from "./source/files.js";

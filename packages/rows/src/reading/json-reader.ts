@@ -9,7 +9,7 @@ import { decodeUtf8, type PlainParser, TwoSpeedReader } from "./reader.js";
 
 /** Reads JSON Lines, or messages. Without a schema, rows are what `parseJson` gives. */
 export function jsonReader<T = unknown>(schema?: Schema<T>, options: JsonReadOptions = {}): RecordReader<T> {
-  const rowsOf = schema ? typedRows(schema, options) : untypedRows<T>;
+  const rowsOf = schema ? typedRows(schema, options) : (text: string): T[] => [parseJson(text) as T];
   const plain: PlainParser<T> = {
     recordEnd: (bytes, start) => bytes.indexOf(10, start) + 1 || -1,
     parse(bytes) {
@@ -20,11 +20,6 @@ export function jsonReader<T = unknown>(schema?: Schema<T>, options: JsonReadOpt
   };
   const fast = schema && !options.plainOnly ? fastJsonParser(schema, options) : undefined;
   return new TwoSpeedReader(plain, fast, options.flink?.ignoreErrors === true);
-}
-
-function untypedRows<T>(text: string): T[] {
-  const value = parseJson(text);
-  return Array.isArray(value) ? value : [value as T];
 }
 
 function typedRows<T>(schema: Schema<T>, options: JsonReadOptions): (text: string) => T[] {

@@ -84,7 +84,7 @@ export interface MessagesOutput<T> {
 
 /** Reads UTF-8. Rows keep no view of the bytes, but a string may keep its neighbours alive: see `detachString`. */
 export interface RecordReader<T> {
-  /** Reads one message. A blank one has no row, and a JSON array has one for each element. Throws a `RecordError`. */
+  /** Reads one message. A blank one has no row, and with a schema a JSON array has several. Throws a `RecordError`. */
   read(message: Uint8Array): T[];
   /** Like `read` for each message in the bytes. It is much faster when they are in order, with a gap after each. */
   readMessages(bytes: Uint8Array, starts: ArrayLike<number>, ends: ArrayLike<number>): MessagesOutput<T>;

@@ -1,0 +1,155 @@
+/** Works out from a CSV file's first lines where its records start, and which column is which field. */
+import {
+  type CsvReadOptions,
+  CsvSplitter,
+  describeValue,
+  type Field,
+  InvalidJobError,
+  looseName,
+  MAX_COLUMNS,
+  RecordError,
+  type Schema,
+} from "#rows";
+import type { CsvFileOptions } from "./csv.js";
+
+const DELIMITERS = [",", ";", "\t", "|"];
+/** How many lines of title and notes may stand above the header. */
+const MAX_TITLE_LINES = 30;
+
+export interface CsvLayout {
+  readonly headerSize: number;
+  readonly schema: Schema;
+  readonly options: CsvReadOptions;
+}
+
+/** A record that may be the header. */
+interface Candidate {
+  readonly end: number;
+  readonly delimiter: string;
+  readonly cells: readonly string[];
+  /** For each field, the columns that bear its name. */
+  readonly matches: readonly number[][];
+  /** The most cells with text in any one record above it. */
+  readonly widestTitle: number;
+}
+
+export function layoutByPosition(head: Buffer, schema: Schema | undefined, options: CsvFileOptions): CsvLayout {
+  if (!schema) throw new InvalidJobError("csv() needs a schema to read a file without a header.");
+  const end = options.header === "skip" ? new CsvSplitter(options).recordEnd(head, 0) : 0;
+  return { headerSize: end < 0 ? head.length : end, schema, options };
+}
+
+export function layoutByHeader(head: Buffer, schema: Schema | undefined, options: CsvFileOptions): CsvLayout {
+  // Excel reads and writes this line, to name the delimiter.
+  const [hint = "", hinted] = /^sep=(.)(?:\r\n?|\n)/.exec(head.toString("latin1", 0, 8)) ?? [];
+  const given = options.delimiter ?? hinted;
+  const fields = schema?.type.fields ?? [];
+  const candidates = (given ? [given] : DELIMITERS).flatMap((delimiter) =>
+    candidatesOf(head, hint.length, { ...options, delimiter }, fields),
+  );
+  const [best] = candidates.sort((a, b) => found(b) - found(a) || a.end - b.end || b.cells.length - a.cells.length);
+  if (!best) {
+    if (head.toString().trim() !== "" && !options.comments)
+      throw new RecordError("The header can't be read. Check its quotes.");
+    return { headerSize: head.length, schema: schema ?? schemaOf([]), options };
+  }
+  if (best.cells.length > MAX_COLUMNS) throw new RecordError(`The header has over ${MAX_COLUMNS} columns.`);
+  const padded = best.cells.length > 1 && best.cells.slice(1).every((cell) => cell.startsWith(" "));
+  const columns = schema ? columnsOf(best, fields, options) : undefined;
+  return {
+    headerSize: best.end,
+    schema: schema ?? schemaOf(best.cells.map((cell) => cell.trim())),
+    options: { ...options, delimiter: best.delimiter, trim: options.trim ?? padded, columns },
+  };
+}
+
+function found({ matches }: Candidate): number {
+  return matches.filter((columns) => columns.length > 0).length;
+}
+
+function headerName(text: string): string {
+  return looseName(text.normalize("NFKC").trim().toLowerCase());
+}
+
+function candidatesOf(
+  head: Buffer,
+  start: number,
+  options: CsvReadOptions & { delimiter: string },
+  fields: readonly Field[],
+): Candidate[] {
+  const splitter = new CsvSplitter(options);
+  const names = new Set(fields.map(({ name }) => name));
+  const candidates: Candidate[] = [];
+  let widestTitle = 0;
+  for (let at = start, end = 0; at < head.length && candidates.length <= MAX_TITLE_LINES; at = end) {
+    end = splitter.recordEnd(head, at);
+    if (end < 0) end = head.length;
+    const cells = cellsOf(splitter, head.subarray(at, end));
+    if (cells.length === 0) continue;
+    const byName = new Map<string, number[]>();
+    cells.forEach((cell, column) => {
+      const key = names.has(cell) ? `=${cell}` : `~${headerName(cell)}`;
+      if (!byName.get(key)?.push(column)) byName.set(key, [column]);
+    });
+    const matches = fields.map(({ name }) => byName.get(`=${name}`) ?? byName.get(`~${headerName(name)}`) ?? []);
+    const candidate = { end, delimiter: options.delimiter, cells, matches, widestTitle };
+    candidates.push(candidate);
+    if (found(candidate) === fields.length) break;
+    widestTitle = Math.max(widestTitle, cells.filter((cell) => cell.trim() !== "").length);
+  }
+  return candidates;
+}
+
+/** Without the empty cells at the end. A record that can't be split has none. */
+function cellsOf(splitter: CsvSplitter, record: Buffer): string[] {
+  try {
+    const cells = splitter.cells(record).map(({ text }) => text);
+    return cells.slice(0, cells.findLastIndex((cell) => cell.trim() !== "") + 1);
+  } catch (error) {
+    if (error instanceof RecordError) return [];
+    throw error;
+  }
+}
+
+function columnsOf(header: Candidate, fields: readonly Field[], options: CsvFileOptions): (number | undefined)[] {
+  const { cells, matches, widestTitle } = header;
+  if (found(header) === 0) {
+    throw new RecordError(
+      `No header names the schema's fields: the file starts with ${describeValue(cells)}. ` +
+        "Set the option header to false if it has none, or else check the option delimiter.",
+    );
+  }
+  const lacking = fields.filter(
+    ({ type }, i) => matches[i].length === 0 && !(type.nullable && options.allowMissingColumns),
+  );
+  if (lacking.length > 0) {
+    const option = lacking.every(({ type }) => type.nullable) ? ", or set the option allowMissingColumns" : "";
+    throw new RecordError(
+      `The header lacks ${describeValue(lacking.map(({ name }) => name))}. It has ${describeValue(cells)}. Mend the schema or the file${option}.`,
+    );
+  }
+  if (widestTitle >= Math.max(cells.length, 2)) {
+    throw new RecordError(
+      "A line above the header has as many cells as a record, so it may be data. Remove it, or move the header up.",
+    );
+  }
+  const columns: (number | undefined)[] = cells.map(() => undefined);
+  matches.forEach(([column, another], index) => {
+    if (another !== undefined || columns[column] !== undefined) throw ambiguous(fields[index].name);
+    if (column !== undefined) columns[column] = index;
+  });
+  return columns;
+}
+
+function ambiguous(name: string): RecordError {
+  return new RecordError(
+    `The header doesn't make clear which column is ${describeValue(name)}. Give each its own name.`,
+  );
+}
+
+function schemaOf(names: readonly string[]): Schema {
+  const repeated = names.find((name, index) => names.indexOf(name) < index);
+  if (repeated !== undefined) throw ambiguous(repeated);
+  const fields = names.map((name): Field => ({ name, type: { kind: "string", nullable: false } }));
+  return { type: { kind: "row", fields, nullable: false }, form: "plain" };
+}

@@ -1,0 +1,92 @@
+import {
+  ByteWriter,
+  type CsvReadOptions,
+  CsvSplitter,
+  type CsvSyntax,
+  type CsvWriteOptions,
+  csvCellWriter,
+  csvReader,
+  csvWriter,
+  InvalidJobError,
+  type RecordReader,
+  type Schema,
+  type SpellingOptions,
+} from "#rows";
+import type { FileFormat } from "../format.js";
+import { checkOptions, checkSchema, SPELLING_RULES } from "../options.js";
+import { type CsvLayout, layoutByHeader, layoutByPosition } from "./csv-header.js";
+
+const CACHED_READERS = 32;
+
+export interface CsvOptions extends CsvSyntax, SpellingOptions, Pick<CsvReadOptions, "nullText" | "comments" | "trim"> {
+  /** Whether a header names the columns. Defaults to true. Without one, the columns are the schema's fields in order. */
+  readonly header?: boolean;
+  /** Lets the header lack a nullable field. */
+  readonly allowMissingColumns?: boolean;
+}
+
+/** With "skip", the first record is dropped unread. */
+export interface CsvFileOptions extends CsvReadOptions, Pick<CsvOptions, "allowMissingColumns"> {
+  readonly header: boolean | "skip";
+}
+
+/** Without a schema, it reads every column as a string, and writes the fields of the stream's schema. */
+export function csv<T = Record<string, string>>(schema?: Schema<T>, options: CsvOptions = {}): FileFormat<T> {
+  checkSchema("csv()", schema);
+  checkOptions("csv()", options, {
+    ...SPELLING_RULES,
+    delimiter: "string",
+    quote: "string or null",
+    escape: "string",
+    nullText: "string",
+    comments: "boolean",
+    trim: "boolean",
+    header: "boolean",
+    allowMissingColumns: "boolean",
+  });
+  const { header = true, delimiter, quote, escape: escapeMark, nullText } = options;
+  return csvFormat(schema, { ...options, header }, { delimiter, quote, escape: escapeMark, nullText });
+}
+
+/** `csv` with every option of the readers and writers. With a projection, `schema` is not that of the rows. */
+export function csvFormat<T>(
+  schema: Schema<T> | undefined,
+  reading: CsvFileOptions,
+  writing: CsvWriteOptions,
+): FileFormat<T> {
+  const writeCell = csvCellWriter(writing);
+  // Files with one header share a reader, which then stays compiled.
+  const readers = new Map<string, RecordReader<T>>();
+  const readerOf = (layout: CsvLayout): RecordReader<T> => {
+    const key = JSON.stringify([layout.options, schema ? null : layout.schema]);
+    const reader = readers.get(key) ?? csvReader(layout.schema as Schema<T>, layout.options);
+    if (readers.size >= CACHED_READERS) readers.clear();
+    readers.set(key, reader);
+    return reader;
+  };
+  return {
+    schema: reading.project ? undefined : schema,
+    decoder({ head }) {
+      const layout = (reading.header === true ? layoutByHeader : layoutByPosition)(head, schema, reading);
+      const splitter = new CsvSplitter(layout.options);
+      const reader = readerOf(layout);
+      return {
+        headerSize: layout.headerSize,
+        boundaries: (bytes) => splitter.wholeRecords(bytes),
+        decode: (bytes, last, out) => reader.readMany(bytes, last, out),
+      };
+    },
+    encoder(streamSchema) {
+      const known = schema ?? (streamSchema as Schema<T> | undefined);
+      if (!known) throw new InvalidJobError("csv() needs a schema to write this stream: csv(t.row({ … })).");
+      const write = csvWriter(known, writing);
+      const header = new ByteWriter(256);
+      for (const { name } of reading.header === true ? known.type.fields : []) {
+        if (header.length > 0) header.text(writing.delimiter ?? ",");
+        writeCell(header, name);
+      }
+      if (header.length > 0) header.text("\n");
+      return { extension: "csv", header: header.take(), write: (out, row) => write(out, row) };
+    },
+  };
+}

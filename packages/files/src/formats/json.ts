@@ -1,0 +1,51 @@
+import {
+  type JsonReadOptions,
+  type JsonWriteOptions,
+  jsonReader,
+  jsonWriter,
+  type RecordReader,
+  type Schema,
+  type SpellingOptions,
+} from "#rows";
+import type { FileFormat } from "../format.js";
+import { checkOptions, checkSchema, SPELLING_RULES } from "../options.js";
+import { documentDecoder } from "./json-document.js";
+
+export type JsonOptions = SpellingOptions;
+
+/** JSON Lines, or one array of records. Without a schema, a record is any JSON value, and `T` is taken on trust. */
+export function json<T = unknown>(schema?: Schema<T>, options: JsonOptions = {}): FileFormat<T> {
+  checkSchema("json()", schema);
+  checkOptions("json()", options, SPELLING_RULES);
+  return jsonFormat(schema, options, {});
+}
+
+/** `json` with every option of the readers and writers. With a projection, `schema` is not that of the rows. */
+export function jsonFormat<T>(
+  schema: Schema<T> | undefined,
+  reading: JsonReadOptions,
+  writing: JsonWriteOptions,
+): FileFormat<T> {
+  let cached: RecordReader<T> | undefined;
+  return {
+    schema: reading.project ? undefined : schema,
+    decoder({ head }) {
+      cached ??= jsonReader(schema, reading);
+      const reader = cached;
+      if (spansLines(head, reading)) return documentDecoder(reader);
+      return { boundaries: "lines", decode: (bytes, last, out) => reader.readMany(bytes, last, out) };
+    },
+    encoder(streamSchema) {
+      const write = jsonWriter(schema ?? (streamSchema as Schema<T> | undefined), writing);
+      return { extension: "jsonl", write: (out, row) => write(out, row) };
+    },
+  };
+}
+
+/** Whether the file is an array, is indented, or has lines that end in CR alone. */
+function spansLines(head: Buffer, { flink }: JsonReadOptions): boolean {
+  const start = head.toString("latin1", 0, 4096).trimStart();
+  if (!head.includes(10)) return start.startsWith("[") || /}\r\s*{/.test(start);
+  // Flink reads lines, and skips the bad ones when asked to.
+  return !flink?.ignoreErrors && /^(?:\[|\{\s*\n)/.test(start);
+}
