@@ -1,6 +1,12 @@
+export { type KafkaRecord, type KafkaSinkOptions, kafka, kafkaRecords, kafkaSink } from "./api.js";
+export { type AvroOptions, avro } from "./avro/avro.js";
+export { type SchemaRegistryOptions, schemaRegistryHttp } from "./avro/registry.js";
 export * from "./client/contract.js";
 export { type KafkaNetwork, kafkaNetwork } from "./client/service.js";
 export type { KafkaConnection } from "./connection.js";
+export { type KafkaFormat, readerOfRows } from "./formats/builtin.js";
+export type { MessageFormat } from "./formats/format.js";
+export { joinRecords, type MessageReader, oneByOne, skippingNulls } from "./formats/messages.js";
 export type { KafkaCompression } from "./records/codecs.js";
 export type { KafkaHeader, Records } from "./records/records.js";
 export type { KafkaWriteOptions } from "./sink/options.js";

@@ -2,6 +2,9 @@ import type { Registry } from "#sql";
 
 /** The one place that maps the names in scripts to connectors. */
 export const registry: Registry = {
-  connectors: {},
+  connectors: {
+    kafka: async () => (await import("./kafka.js")).kafkaConnector,
+    "upsert-kafka": async () => (await import("./kafka.js")).upsertKafkaConnector,
+  },
   catalogs: {},
 };

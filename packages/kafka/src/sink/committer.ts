@@ -1,4 +1,4 @@
-import { PermanentError } from "#rows";
+import { type Json, PermanentError } from "#rows";
 import type { CommitAttempt, Committer, Prepared, SinkContext, Spool } from "#runtime";
 import { hasCode } from "../client/contract.js";
 import type { Cluster } from "../cluster.js";
@@ -14,6 +14,9 @@ import { describeHandle, type KafkaHandle, TransactionalIds, unpackChunk } from 
  */
 type Ending = "done" | "refused" | "forgotten";
 
+/** A note, set before the first transaction. Without it there is nothing to look for. */
+const USED_TRANSACTIONS = "used-transactions";
+
 /** Commits a transaction by its producer's id and epoch, and writes one that was aborted again from its spool. */
 export class KafkaCommitter implements Committer<KafkaHandle> {
   private readonly ids: TransactionalIds;
@@ -28,9 +31,13 @@ export class KafkaCommitter implements Committer<KafkaHandle> {
     this.ids = new TransactionalIds(settings.prefix, context);
   }
 
-  async recover(pending: readonly KafkaHandle[]): Promise<void> {
+  async recover(pending: readonly KafkaHandle[], notes: Readonly<Record<string, Json>>): Promise<void> {
     for (const { version } of pending) checkVersion("transaction", version);
     this.restored = pending;
+    if (!notes[USED_TRANSACTIONS]) {
+      if (this.settings.guarantee === "exactly-once") await this.context.note(USED_TRANSACTIONS, true);
+      return;
+    }
     const { cluster } = this;
     const kept = new Set(pending.map(({ transactionalId }) => transactionalId));
     for (const id of await cluster.retrying("list open transactions", () => cluster.client.openTransactions())) {

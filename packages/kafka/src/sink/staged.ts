@@ -19,19 +19,20 @@ export class TransactionalIds {
   private readonly stem: string;
 
   constructor(
-    prefix: string,
+    private readonly prefix: string,
     private readonly context: SinkContext,
   ) {
-    this.stem = `${prefix}-${context.identity}-${context.operatorId}-`;
+    this.stem = `-${context.identity}-${context.operatorId}-`;
   }
 
   of(owner: number | "redo", slot: number): string {
-    return `${this.stem}${this.context.epoch}-${owner}-${slot}`;
+    return `${this.prefix}${this.stem}${this.context.epoch}-${owner}-${slot}`;
   }
 
+  /** Whatever prefix that run had. */
   isFromEarlierRun(id: string): boolean {
-    const epoch = id.startsWith(this.stem) && /^(\d+)-(?:\d+|redo)-\d+$/.exec(id.slice(this.stem.length))?.[1];
-    return typeof epoch === "string" && Number(epoch) < this.context.epoch;
+    const [, start, epoch] = /^(.*-)(\d+)-(?:\d+|redo)-\d+$/s.exec(id) ?? [];
+    return epoch !== undefined && start.endsWith(this.stem) && Number(epoch) < this.context.epoch;
   }
 }
 

@@ -1,4 +1,4 @@
-import { describeValue, messageOf, RowKind } from "#rows";
+import { messageOf, RowKind, valueToText } from "#rows";
 import type { Prepared, SinkWriter, WriterContext } from "#runtime";
 import type { Cluster } from "../cluster.js";
 import type { Delivery } from "./delivery.js";
@@ -83,6 +83,6 @@ export class KafkaWriter<T> implements SinkWriter<T, KafkaHandle> {
   }
 
   private reject(row: T, error: unknown): void {
-    this.context.reject({ origin: "a row for Kafka", cause: messageOf(error), record: describeValue(row) });
+    this.context.reject({ origin: "a row for Kafka", cause: messageOf(error), record: valueToText(row) });
   }
 }

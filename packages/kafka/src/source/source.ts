@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { createHash } from "node:crypto";
 import { messageOf, type RowKind, type Schema } from "#rows";
-import type { Context, Rejected, Source, SourceBatch, WorkerContext } from "#runtime";
+import type { Context, Source, SourceBatch, WorkerContext } from "#runtime";
 import { nameOf } from "../client/contract.js";
 import { Cluster } from "../cluster.js";
 import type { Records } from "../records/records.js";
@@ -21,24 +21,26 @@ import {
 /** A commit only informs lag tools, so it must not hold the job up. */
 const COMMIT_PATIENCE = 5000;
 
-/** Turns one partition's records into rows. */
-export interface RecordDecoder<T> {
-  /** Runs before each group of records is decoded, to fetch schemas, say. A throw fails the attempt. */
-  begin?(records: Records): Promise<void> | void;
-  /** Appends a record's rows, and for a changelog their kinds. A throw makes the record a dead letter. */
-  decode(records: Records, index: number, rows: T[], kinds: RowKind[]): void;
+export interface Decoded<T> {
+  readonly rows: T[];
+  /** For a changelog. */
+  readonly kinds?: RowKind[] | undefined;
+  /** The records that could not be read, by their index. They become dead letters. */
+  readonly failures: readonly { readonly index: number; readonly error: unknown }[];
 }
+
+/** Turns records into rows. One worker's partitions share it, so calls may overlap. A throw fails the attempt. */
+export type RecordDecoder<T> = (records: Records) => Decoded<T> | Promise<Decoded<T>>;
 
 export interface Decoding<T> {
   readonly schema?: Schema<T> | undefined;
-  readonly changelog?: boolean;
-  open(context: WorkerContext): RecordDecoder<T> | Promise<RecordDecoder<T>>;
+  open(context: WorkerContext): RecordDecoder<T>;
 }
 
 export type KafkaSource<T> = Source<T, KafkaSplit, KafkaPosition>;
 
-function oncePerContext<T>(create: (context: Context) => T): (context: Context) => T {
-  const made = new WeakMap<Context, T>();
+function oncePerContext<C extends Context, T>(create: (context: C) => T): (context: C) => T {
+  const made = new WeakMap<C, T>();
   return (context) => {
     if (!made.has(context)) made.set(context, create(context));
     return made.get(context) as T;
@@ -48,27 +50,6 @@ function oncePerContext<T>(create: (context: Context) => T): (context: Context) 
 function textOf(bytes: Buffer | null): string {
   if (bytes === null) return "";
   return isUtf8(bytes) ? bytes.toString() : `base64:${bytes.toString("base64")}`;
-}
-
-function decodeAll<T>(
-  decoder: RecordDecoder<T>,
-  records: Records,
-): { rows: T[]; kinds: RowKind[]; rejected: Rejected[] } {
-  const rows: T[] = [];
-  const kinds: RowKind[] = [];
-  const rejected: Rejected[] = [];
-  for (let index = 0; index < records.count; index++) {
-    const before = rows.length;
-    try {
-      decoder.decode(records, index, rows, kinds);
-    } catch (error) {
-      rows.length = before;
-      kinds.length = Math.min(kinds.length, before);
-      const record = textOf(records.value(index) ?? records.key(index));
-      rejected.push({ origin: records.origin(index), cause: messageOf(error), record });
-    }
-  }
-  return { rows, kinds, rejected };
 }
 
 /** The source behind every way of reading Kafka. Each partition is a split. */
@@ -82,10 +63,12 @@ export function kafkaSourceOf<T>(options: KafkaReadOptions, decoding: Decoding<T
     );
     return fetcher;
   });
+  const decoderOf = oncePerContext((context: WorkerContext) => decoding.open(context));
   const group = options.commitOffsets === false ? undefined : settings.groupId;
 
   return {
     name: "kafka",
+    immutablePositions: true,
     schema: decoding.schema,
     rediscoverEvery: settings.discoverEvery,
     splits: async (context, known) => newSplits(await clusterOf(context), settings, known),
@@ -97,11 +80,15 @@ export function kafkaSourceOf<T>(options: KafkaReadOptions, decoding: Decoding<T
         context.requestCheckpoint();
       }
       const reader = new PartitionReader(await fetcherOf(context), split, settings.skipsLost);
-      const decoder = await decoding.open(context);
+      const decode = decoderOf(context);
       for await (const { records, next } of reader.read(position ?? split.start)) {
-        await decoder.begin?.(records);
-        const { rows, kinds, rejected } = decodeAll(decoder, records);
-        yield { rows, kinds: decoding.changelog ? kinds : undefined, rejected, position: next };
+        const { rows, kinds, failures } = await decode(records);
+        const rejected = failures.map(({ index, error }) => ({
+          origin: records.origin(index),
+          cause: messageOf(error),
+          record: textOf(records.value(index) ?? records.key(index)),
+        }));
+        yield { rows, kinds, rejected, position: next };
       }
     },
 

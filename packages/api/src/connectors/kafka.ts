@@ -1,0 +1,53 @@
+import { type KafkaRecord, kafkaRecords } from "#kafka";
+import type { Source } from "#runtime";
+import type { Connector, TableOptions } from "#sql";
+import { AVRO_KEYS } from "./kafka-layout.js";
+import { readOptionsOf } from "./kafka-options.js";
+import { PROPERTY_KEYS } from "./kafka-properties.js";
+import { scanOf } from "./kafka-scan.js";
+import { sinkOf } from "./kafka-sink.js";
+
+const SHARED_KEYS = [
+  "topic",
+  "topic-pattern",
+  "key.format",
+  "key.fields-prefix",
+  "value.format",
+  "value.fields-include",
+  "scan.bounded.mode",
+  "scan.bounded.specific-offsets",
+  "scan.bounded.timestamp-millis",
+  "scan.topic-partition-discovery.interval",
+  "sink.delivery-guarantee",
+  "sink.transactional-id-prefix",
+  "sink.transaction-naming-strategy",
+  "sink.in-doubt",
+  ...PROPERTY_KEYS,
+  ...AVRO_KEYS,
+];
+
+export const kafkaConnector: Connector = {
+  keys: [
+    ...SHARED_KEYS,
+    "format",
+    "key.fields",
+    "scan.startup.mode",
+    "scan.startup.specific-offsets",
+    "scan.startup.timestamp-millis",
+    "sink.partitioner",
+    "sink.semantic",
+  ],
+  scan: (table) => scanOf(table, false),
+  sink: (table) => sinkOf(table, false),
+};
+
+export const upsertKafkaConnector: Connector = {
+  keys: [...SHARED_KEYS, "sink.buffer-flush.max-rows", "sink.buffer-flush.interval"],
+  scan: (table) => scanOf(table, true),
+  sink: (table) => sinkOf(table, true),
+};
+
+/** Undecoded records, from the source options of a Kafka table. */
+export function rawKafkaSource(options: TableOptions): Source<KafkaRecord<Uint8Array, Uint8Array>> {
+  return kafkaRecords({ ...readOptionsOf(options, "group-offsets"), format: "bytes", keyFormat: "bytes" });
+}

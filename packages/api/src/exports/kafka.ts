@@ -1,0 +1,10 @@
+export type {
+  AvroOptions,
+  KafkaConnection,
+  KafkaFormat,
+  KafkaHeader,
+  KafkaReadOptions,
+  KafkaRecord,
+  KafkaSinkOptions,
+} from "#kafka";
+export { avro, kafka, kafkaRecords, kafkaSink } from "#kafka";
