@@ -60,15 +60,7 @@ export interface SandboxOptions extends ClusterOptions {
 }
 
 export type CallKind =
-  | "begin"
-  | "load"
-  | "prepare"
-  | "commit"
-  | "rollback"
-  | "stream_load"
-  | "get_load_state"
-  | "cancel"
-  | "other";
+  "begin" | "load" | "prepare" | "commit" | "rollback" | "stream_load" | "get_load_state" | "cancel" | "other";
 
 export interface SandboxReply {
   /** Default 200. */

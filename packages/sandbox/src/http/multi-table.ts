@@ -1,0 +1,77 @@
+import type { AppliedReply } from "../api.js";
+import type { Database } from "../catalog/catalog.js";
+import type { Write } from "../cluster/rows.js";
+import type { Server } from "../cluster/server.js";
+import type { Transaction } from "../cluster/transactions.js";
+import { LoadError, messageOf } from "../errors.js";
+import { Pipe } from "../load/pipe.js";
+import { authorizedTarget, loadReceived, transactionFailure } from "./loads.js";
+import { frontendFailure, frontendSuccess, type Receiver, type Request } from "./messages.js";
+
+const DEFAULT_TIMEOUT_SECONDS = 20;
+
+export function isMultiTable({ site }: Server, request: Request): boolean {
+  return request.header("transaction_type")?.toLowerCase() === "multi" && site.version.has("multiTable");
+}
+
+/** Transactions over several tables. They stay open, and so in memory alone, until they commit. */
+export class MultiTableLoads {
+  private readonly pipes = new WeakMap<Transaction, Map<number, Pipe>>();
+
+  constructor(private readonly server: Server) {}
+
+  isOpen(transaction: Transaction | undefined): transaction is Transaction {
+    return transaction?.status === "PREPARE" && this.pipes.has(transaction);
+  }
+
+  async begin(request: Request, database: Database, label: string): Promise<AppliedReply> {
+    const { site, transactions } = this.server;
+    try {
+      const timeoutSeconds = request.integer("timeout") ?? DEFAULT_TIMEOUT_SECONDS;
+      const transaction = await transactions.begin({ database, label, timeoutSeconds, source: "FRONTEND_STREAMING" });
+      this.pipes.set(transaction, new Map());
+      return frontendSuccess(site.version, transaction);
+    } catch (error) {
+      return frontendFailure(site.version, messageOf(error));
+    }
+  }
+
+  async load(request: Request): Promise<AppliedReply | Receiver> {
+    const { transactions } = this.server;
+    const label = request.header("label") ?? "";
+    let transaction: Transaction | undefined;
+    try {
+      const { database, table } = authorizedTarget(this.server, request, request.header("db"), request.header("table"));
+      const found = transactions.find(database, label);
+      if (!this.isOpen(found)) throw new LoadError("TXN_NOT_EXISTS", `Transaction with label ${label} not exists`);
+      transaction = found;
+      const pipe = this.pipes.get(found)?.get(table.id) ?? new Pipe(this.server, table, request, "transaction");
+      this.pipes.get(found)?.set(table.id, pipe);
+      found.tableIds = [...new Set([...found.tableIds, table.id])];
+      pipe.admit(request);
+      return {
+        async receive(body) {
+          pipe.append(body);
+          return loadReceived(found, body);
+        },
+        abandon: async (received) => pipe.append(received, false),
+      };
+    } catch (error) {
+      if (transaction) await transactions.abort(transaction, messageOf(error));
+      return transactionFailure(error);
+    }
+  }
+
+  /** Aborts the transaction, and throws, if any table's data is at fault. */
+  async commit(transaction: Transaction): Promise<void> {
+    const { transactions } = this.server;
+    try {
+      const writes: Write[] = [];
+      for (const pipe of this.pipes.get(transaction)?.values() ?? []) writes.push(await pipe.drain());
+      await transactions.commit(transaction, writes);
+    } catch (error) {
+      await transactions.abort(transaction, messageOf(error));
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,64 @@
+import type { AppliedReply } from "../api.js";
+import type { Server } from "../cluster/server.js";
+import type { Transaction } from "../cluster/transactions.js";
+import { Pipe } from "../load/pipe.js";
+import { authorizedTarget, beginLoad, publishTimeout, whenVisible } from "./loads.js";
+import { asLoadError, backendReply, type Receiver, type Request } from "./messages.js";
+
+const NO_ROWS = { NumberTotalRows: 0, NumberLoadedRows: 0, NumberFilteredRows: 0, NumberUnselectedRows: 0 };
+
+/** A plain Stream Load at a backend. */
+export async function oneShotLoad(server: Server, request: Request): Promise<AppliedReply | Receiver> {
+  const { site, transactions } = server;
+  const label = request.header("label") ?? site.uuid();
+  const start = site.now();
+  const made: { transaction?: Transaction; pipe?: Pipe } = {};
+
+  const reply = (Status: string, Message: string, fields?: object): AppliedReply =>
+    backendReply({
+      TxnId: made.transaction?.id ?? -1,
+      Label: label,
+      Status,
+      ...fields,
+      Message,
+      ...(made.pipe?.counts ?? NO_ROWS),
+      LoadBytes: made.pipe?.bytes ?? 0,
+      LoadTimeMs: Math.round(site.now() - start),
+      BeginTxnTimeMs: 0,
+      StreamLoadPlanTimeMs: 0,
+      ReadDataTimeMs: 0,
+      WriteDataTimeMs: 0,
+      CommitAndPublishTimeMs: 0,
+      ErrorURL: made.pipe?.errorUrl,
+    });
+  const fail = async (cause: unknown): Promise<AppliedReply> => {
+    const { status, message, fields } = asLoadError(cause);
+    if (made.transaction) await transactions.abort(made.transaction, message);
+    return reply(status === "LABEL_ALREADY_EXISTS" ? "Label Already Exists" : "Fail", message, fields);
+  };
+
+  try {
+    const target = authorizedTarget(server, request, ...request.segments.slice(0, 2));
+    const transaction = await beginLoad(server, request, target, label);
+    made.transaction = transaction;
+    const pipe = new Pipe(server, target.table, request, "one-shot");
+    made.pipe = pipe;
+    pipe.admit(request);
+    return {
+      async receive(body) {
+        try {
+          pipe.append(body);
+          await transactions.commit(transaction, [await pipe.drain()]);
+        } catch (error) {
+          return fail(error);
+        }
+        return whenVisible(server, transaction, start + transaction.timeout, (visible) =>
+          visible ? reply("Success", "OK") : reply("Publish Timeout", publishTimeout(transaction, transaction.timeout)),
+        );
+      },
+      abandon: () => transactions.abort(transaction, "Cancelled: the connection was closed"),
+    };
+  } catch (error) {
+    return fail(error);
+  }
+}

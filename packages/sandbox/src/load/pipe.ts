@@ -1,0 +1,97 @@
+import type { Table } from "../catalog/table.js";
+import type { Write } from "../cluster/rows.js";
+import type { Server } from "../cluster/server.js";
+import { LoadError } from "../errors.js";
+import type { Request } from "../http/messages.js";
+import { isTrue, type LoadKind, loadOptions } from "./options.js";
+import { type Plan, planLoad } from "./plan.js";
+import { Scan } from "./scan.js";
+
+const MEBIBYTE = 1024 * 1024;
+
+/** The bodies that one transaction receives for one table. Nothing is parsed until `drain`. */
+export class Pipe {
+  /** Filled in by `drain`, also when it fails. */
+  counts = { NumberTotalRows: 0, NumberLoadedRows: 0, NumberFilteredRows: 0, NumberUnselectedRows: 0 };
+  errorUrl: string | undefined;
+  bytes = 0;
+  private readonly plan: Plan;
+  private readonly maxFilterRatio: number;
+  private bodies: Buffer[] = [];
+  private announcedBytes = 0;
+
+  /** The first request fixes the plan. */
+  constructor(
+    private readonly server: Server,
+    table: Table,
+    private readonly first: Request,
+    private readonly kind: LoadKind,
+  ) {
+    this.plan = planLoad(table, loadOptions(first, kind, server.site.version), server.site);
+    this.maxFilterRatio = Number(first.header("max_filter_ratio")) || 0;
+  }
+
+  /** Checks the headers of each request, the first included. */
+  admit(request: Request): void {
+    const { config, site } = this.server;
+    const options = loadOptions(request, this.kind, site.version);
+    if (JSON.stringify(options) !== JSON.stringify(this.plan.options)) {
+      throw new LoadError("INTERNAL_ERROR", "load request not equal last.");
+    }
+    const length = Number(request.header("content-length") ?? 0);
+    this.announcedBytes = length + (this.kind === "transaction" ? this.announcedBytes : 0);
+    const limit = config.streaming_load_max_mb * MEBIBYTE;
+    if (this.announcedBytes > limit) {
+      const remedy = "You can increase the limit by setting streaming_load_max_mb in be.conf.";
+      throw new LoadError("INTERNAL_ERROR", `body size ${this.announcedBytes} exceed limit: ${limit}, ${remedy}`);
+    }
+    const jsonLimit = config.streaming_load_max_batch_size_mb * MEBIBYTE;
+    if (options.format === "json" && this.announcedBytes > jsonLimit && !isTrue(request.header("ignore_json_size"))) {
+      const message = `The size of this batch exceed the max size [${jsonLimit}]  of json type data  data [ ${this.announcedBytes} ]. Set ignore_json_size to skip the check, although it may lead huge memory consuming.`;
+      throw new LoadError("INTERNAL_ERROR", message);
+    }
+  }
+
+  private remnant: Buffer | undefined;
+
+  /** The bytes of a body that isn't `whole` stay, and are joined to the next. */
+  append(body: Buffer, whole = true): void {
+    this.bytes += body.length;
+    const joined = this.remnant ? Buffer.concat([this.remnant, body]) : body;
+    this.remnant = whole ? undefined : joined;
+    if (whole) this.bodies.push(joined);
+  }
+
+  async drain(): Promise<Write> {
+    const { table, columns, options, condition } = this.plan;
+    const scan = new Scan(this.server, this.plan);
+    const bodies = this.remnant ? [...this.bodies, this.remnant] : this.bodies;
+    this.bodies = [];
+    try {
+      await scan.read(bodies);
+    } catch (error) {
+      if (error instanceof LoadError && error.status === "DATA_QUALITY_ERROR")
+        scan.errors.push(`Error: ${error.message}. Row: `);
+      throw error;
+    } finally {
+      if (scan.errors.length > 0) this.errorUrl = this.server.site.saveErrorLog(this.first.index, scan.errors);
+    }
+    const { rows, filtered, unselected } = scan;
+    this.counts = {
+      NumberTotalRows: rows.length + filtered + unselected,
+      NumberLoadedRows: rows.length,
+      NumberFilteredRows: filtered,
+      NumberUnselectedRows: unselected,
+    };
+    if (filtered / (rows.length + filtered) > this.maxFilterRatio)
+      throw new LoadError("INTERNAL_ERROR", "too many filtered rows");
+    return {
+      tableId: table.id,
+      generation: table.generation,
+      columns,
+      partial: options.partial,
+      condition: condition?.id,
+      rows,
+    };
+  }
+}
