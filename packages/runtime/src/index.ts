@@ -5,6 +5,8 @@ export type * from "./contracts/operator.js";
 export { loadDefinition, type Settings } from "./definition.js";
 export * from "./duration.js";
 export * from "./graph.js";
+export * from "./harness/harness.js";
+export { memoryHost } from "./harness/host.js";
 export { type Host, nodeHost } from "./host.js";
 export { diagnose, type PlacedFinding } from "./job/diagnose.js";
 export { defaultStateOf, type HostedRunOptions } from "./job/options.js";

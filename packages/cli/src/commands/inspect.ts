@@ -27,10 +27,25 @@ async function* entriesOf(
 ): AsyncIterable<StateEntry> {
   let left = limit ?? (operator === undefined && key === undefined ? 10 : Infinity);
   for await (const entry of inspection.state(id)) {
-    if (key !== undefined && valueToText(entry.key) !== key) continue;
+    if (key !== undefined && plain(entry.key) !== key) continue;
     if (left-- === 0) return;
     yield entry;
   }
+}
+
+/** As it would be typed on a command line. */
+function plain(value: unknown): string {
+  return typeof value === "string" ? value : value instanceof Date ? value.toISOString() : valueToText(value);
+}
+
+/** State may hold what JSON can't: undefined becomes null, and NaN and the infinities become text. */
+function withinJson(value: unknown): unknown {
+  if (typeof value === "number" && !Number.isFinite(value)) return String(value);
+  if (Array.isArray(value) || value instanceof Set) return Array.from(value, withinJson);
+  const isRecord = typeof value === "object" && value !== null && Object.getPrototypeOf(value) === Object.prototype;
+  if (!(isRecord || value instanceof Map)) return value ?? null;
+  const entries: [unknown, unknown][] = value instanceof Map ? [...value] : Object.entries(value as object);
+  return new Map(entries.map(([key, item]) => [plain(key), withinJson(item)]));
 }
 
 function shortened(value: unknown): string {
@@ -49,7 +64,7 @@ async function showText(inspection: Inspection, ids: readonly string[], flags: I
     id,
     name,
     formatBytes(bytes),
-    valueToText(watermark === null ? "" : new Date(watermark)),
+    watermark === null ? "" : (new Date(watermark).toJSON() ?? String(watermark)),
   ]);
   await say(aligned([["OPERATOR", "KIND", "STATE", "WATERMARK"], ...rows]));
   await say(`\nPending transactions: ${pending.length}`);
@@ -64,7 +79,7 @@ async function showText(inspection: Inspection, ids: readonly string[], flags: I
     for (const value of unkeyed) await say(`  ${shortened(value)}`);
     for await (const entry of entriesOf(inspection, id, flags)) {
       const address = [entry.key, ...(entry.scope === undefined ? [] : [entry.scope])].map(
-        (part) => `[${valueToText(part)}]`,
+        (part) => `[${plain(part)}]`,
       );
       await say(
         `  ${entry.table}${address.join("")} = ${valueToText(entry.kind === "timers" ? entry.time : entry.value)}`,
@@ -86,7 +101,7 @@ async function show(path: string, flags: InspectFlags): Promise<void> {
     operators.push({ ...operator, entries });
   }
   const { state: _, ...summary } = inspection;
-  await printLine(valueToText({ ...summary, operators }));
+  await printLine(valueToText(withinJson({ ...summary, operators })));
 }
 
 export function register(program: Command): void {

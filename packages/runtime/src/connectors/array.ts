@@ -13,6 +13,8 @@ export function fromArray<T>(
     name: "array",
     schema,
     splits: () => [{ id: "array" }],
+    revise: async (known) =>
+      known.map((progress) => ({ ...progress, finished: (progress.position ?? 0) >= records.length })),
     async *read(_split, position = 0) {
       for (let start = position; start < records.length; start += BATCH) {
         // Copied, so that a function which changes a record doesn't change what a restart reads.

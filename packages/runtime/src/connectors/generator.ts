@@ -44,6 +44,8 @@ export function generate<T>(
       known.length > 0
         ? []
         : Array.from({ length: step }, (_, first) => ({ id: `${first + 1} of ${step}`, first, step })),
+    revise: async (known) =>
+      known.map((progress) => ({ ...progress, finished: (progress.position ?? progress.split.first) >= count })),
     async *read({ first, step }, position, { clock, sleep }) {
       let word = 0;
       const random = (): number => {

@@ -40,6 +40,10 @@ export class SplitDealer {
 
   start(): void {
     this.deal([...this.known.values()]);
+    const everyone = Array.from({ length: this.context.parallelism }, (_, worker) => worker);
+    const workers = everyone.slice(this.dealt);
+    for (const worker of everyone)
+      this.send(worker, { type: "unused", source: this.node.id, workers, more: this.endless });
     this.keepDiscovering();
   }
 

@@ -37,6 +37,7 @@ class JobRun extends EventEmitter<JobEvents> implements JobHandle {
   private stopping: StopOptions | undefined;
   private cancelled = false;
   private over = false;
+  private failure: Error | undefined;
   private endedAs: NonNullable<Head["savepoint"]> = "running";
 
   constructor(job: JobDefinition | JobModule, options: HostedRunOptions) {
@@ -94,7 +95,8 @@ class JobRun extends EventEmitter<JobEvents> implements JobHandle {
   }
 
   private lastCheckpoint(): Promise<Settled> {
-    return this.over ? Promise.reject(new PermanentError("The job has ended already.")) : this.requests.addLast();
+    if (!this.over) return this.requests.addLast();
+    return Promise.reject(this.failure ?? new PermanentError("The job has ended already."));
   }
 
   private async copyOut(checkpoint: Promise<Settled>, path: string): Promise<void> {
@@ -127,6 +129,7 @@ class JobRun extends EventEmitter<JobEvents> implements JobHandle {
     } catch (thrown) {
       const error = this.presentable(thrown);
       monitor.phase = "failed";
+      this.failure = error;
       this.requests.rejectAll(error);
       throw error;
     } finally {

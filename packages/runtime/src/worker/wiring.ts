@@ -23,6 +23,7 @@ export class Wiring {
   readonly placed = new Map<GraphNode, Placed>();
   /** By edge, then by the other worker. */
   private readonly receivers: ((message: PeerMessage) => void)[][] = [];
+  private readonly fromSources: { readonly source: string; readonly peer: number; readonly channel: Channel }[] = [];
 
   constructor(
     private readonly graph: Graph,
@@ -41,6 +42,14 @@ export class Wiring {
 
   receive(from: number, message: PeerMessage): void {
     this.receivers[message.edge][from](message);
+  }
+
+  /** Those workers will say so themselves, but which rows are late must not depend on how soon they do. */
+  expectNothing(source: string, workers: readonly number[], forNow: boolean): void {
+    for (const { channel } of this.fromSources.filter((one) => one.source === source && workers.includes(one.peer))) {
+      if (forNow) channel.idle = true;
+      else channel.watermark = Infinity;
+    }
   }
 
   private place(node: GraphNode, contextOf: (node: GraphNode) => WorkerContext): void {
@@ -107,6 +116,8 @@ export class Wiring {
           ? new Target(local ? LOCAL_CREDITS : REMOTE_CREDITS, arrive)
           : new Target(REMOTE_CREDITS, post, codec);
       receiver.gate.channels.push(channel);
+      if (sender.task instanceof SourceTask)
+        this.fromSources.push({ source: sender.task.stages[0].node.id, peer, channel });
       this.receivers[number][peer] = (message) =>
         "credit" in message ? refund(message.credit) : arrive(message.element);
       return target;

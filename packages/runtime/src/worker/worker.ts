@@ -87,6 +87,9 @@ export class Worker {
       case "splits":
         this.sources.find((task) => task.stages[0].node.id === message.source)?.assign(message.splits, message.more);
         break;
+      case "unused":
+        this.wiring?.expectNothing(message.source, message.workers, message.more);
+        break;
       case "run":
         for (const task of this.tasks) task.run().catch((error: unknown) => this.fail(error, task.stages[0].node.id));
         this.keepReporting();
