@@ -18,7 +18,7 @@ import type { Claim } from "../coordinator/attempt.js";
 import { fitState } from "../coordinator/fit.js";
 import type { Host } from "../host.js";
 import type { Plan } from "./options.js";
-import { checkRestore, importCheckpoint, originOf } from "./restore.js";
+import { checkRestore, importCheckpoint, originOf, reopened } from "./restore.js";
 
 function randomName(host: Host): string {
   return Array.from({ length: 12 }, () => Math.floor(host.random() * 36).toString(36)).join("");
@@ -50,7 +50,7 @@ export class Ownership {
 
     const source = ours || plan.from === undefined ? undefined : await openCheckpoint(plan.host, plan.from);
     const repeated = source && !plan.fresh && current?.restoredFrom === originOf(source);
-    if (source && !repeated) return this.restore(source, current, stored);
+    if (source && !repeated) return this.restore(reopened(source), current, stored);
     if (!current || (plan.fresh && !ours)) {
       if (!plan.fresh) await this.refuseHeadless();
       const epoch = await this.epochAfter(current);

@@ -3,7 +3,6 @@ import {
   type CheckpointRef,
   copyFiles,
   type Head,
-  type Manifest,
   readManifest,
   type Storage,
   type StoredCheckpoint,
@@ -63,8 +62,11 @@ export async function importCheckpoint(
       );
     }
   }
-  // A restore is how new input is added to a job that had read all of its old input.
+  return writeManifest(storage, { ...source.manifest, epoch });
+}
+
+/** A restore is how new input is added to a job that had read all of its old input. */
+export function reopened(source: StoredCheckpoint): StoredCheckpoint {
   const operators = source.manifest.operators.map((state) => ({ ...state, exhausted: undefined }));
-  const manifest: Manifest = { ...source.manifest, epoch, operators };
-  return writeManifest(storage, manifest);
+  return { ...source, manifest: { ...source.manifest, operators } };
 }
