@@ -1,1 +1,11 @@
-export {};
+export { type CatalogContext, StarRocksCatalog } from "./catalog/catalog.js";
+export { parseColumnType, sqlTypeOf } from "./catalog/column-types.js";
+export type { ColumnDefinition, TableChange, TableDefinition } from "./catalog/ddl.js";
+export type { ColumnInfo, TableInfo, TableModel } from "./catalog/describe.js";
+export type { Projection, Scan } from "./catalog/reading.js";
+export { quoteName, quoteTable, quoteText } from "./catalog/sql-text.js";
+export { isAtLeast } from "./catalog/version.js";
+export * from "./network/contract.js";
+export { starrocksNetwork } from "./network/service.js";
+export type * from "./options/types.js";
+export * from "./sink.js";

@@ -1,0 +1,2 @@
+export type { StarRocksOptions, StarRocksTablesOptions, TableTarget } from "#sink-starrocks";
+export { starrocks, starrocksTables } from "#sink-starrocks";

@@ -1,0 +1,141 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { PermanentError, timeZoneOf } from "#rows";
+import type { Context } from "#runtime";
+import { QueryError, type QueryRow } from "../network/contract.js";
+import { starrocksNetwork } from "../network/service.js";
+import { resolveConnection, withSettings } from "../options/resolve.js";
+import type { TableName } from "../options/types.js";
+import { alterTableSql, createTableSql, isApplied, type TableChange, type TableDefinition } from "./ddl.js";
+import { describeTable, type TableInfo, unlessRefused } from "./describe.js";
+import { QueryPort } from "./query-port.js";
+import { keysSql, type Projection, rowReader, type Scan, scanSql } from "./reading.js";
+import { nameOf, quoteName, quoteTable, quoteText } from "./sql-text.js";
+
+const ALTER_TIMEOUT = 30 * 60_000;
+const LONGEST_POLL = 1000;
+const KEYS_PER_LOOKUP = 500;
+
+/** Inside a job, pass its context. Outside one, all of it is optional. */
+export type CatalogContext = Partial<Pick<Context, "settings" | "service" | "sleep" | "signal">>;
+
+/**
+ * Reads and changes tables over the query port. A statement that the server refuses is a `QueryError`, and a
+ * server that doesn't answer a `NetworkError`.
+ */
+export class StarRocksCatalog {
+  private readonly port: QueryPort;
+  private readonly sleep: (ms: number) => Promise<void>;
+
+  /** Of the sink's options, it reads those of the connection and ignores the rest. */
+  constructor(
+    options: object,
+    private readonly context: CatalogContext = {},
+  ) {
+    const config = withSettings(resolveConnection(options), context.settings ?? {});
+    this.port = new QueryPort(config, context.service?.(starrocksNetwork) ?? starrocksNetwork.create());
+    this.sleep = (ms) => context.sleep?.(ms) ?? sleep(ms);
+    context.signal?.addEventListener("abort", this.close);
+  }
+
+  readonly query = (sql: string): Promise<QueryRow[]> => this.port.query(sql);
+
+  readonly close = (): void => {
+    this.context.signal?.removeEventListener("abort", this.close);
+    this.port.close();
+  };
+
+  /** Such as "3.5.4-1a2b3c4". */
+  async version(): Promise<string> {
+    return (await this.firstColumn("SELECT current_version()"))[0] ?? "";
+  }
+
+  databases(): Promise<string[]> {
+    return this.firstColumn("SHOW DATABASES");
+  }
+
+  tables(database: string): Promise<string[]> {
+    return this.firstColumn(`SHOW TABLES FROM ${quoteName(database)}`);
+  }
+
+  /** Gives `undefined` if there is no such table, or if the account can't see it. */
+  table(name: TableName): Promise<TableInfo | undefined> {
+    return describeTable(this.query, name);
+  }
+
+  /** Gives `undefined` if the account lacks the OPERATE privilege. */
+  async frontendSetting(name: string): Promise<number | undefined> {
+    const rows = await unlessRefused(this.query(`ADMIN SHOW FRONTEND CONFIG LIKE ${quoteText(name)}`));
+    const value = Number(rows?.find((row) => row.Key === name)?.Value);
+    return Number.isFinite(value) ? value : undefined;
+  }
+
+  async createDatabase(database: string): Promise<void> {
+    await this.query(`CREATE DATABASE IF NOT EXISTS ${quoteName(database)}`);
+  }
+
+  /** Does nothing if the table exists. Its key columns come first. */
+  async createTable(definition: TableDefinition): Promise<void> {
+    await this.query(createTableSql(definition));
+  }
+
+  async truncateTable(name: TableName): Promise<void> {
+    await this.query(`TRUNCATE TABLE ${quoteTable(name)}`);
+  }
+
+  async dropTable(name: TableName): Promise<void> {
+    await this.query(`DROP TABLE IF EXISTS ${quoteTable(name)}`);
+  }
+
+  /**
+   * Resolves once the change is in force. Repeating it is harmless. StarRocks waits for the table's open and
+   * prepared transactions, so commit them first.
+   */
+  async alterTable(name: TableName, change: TableChange, timeout = ALTER_TIMEOUT): Promise<void> {
+    const earlier = await this.awaitAlterJob(name, timeout);
+    const table = await this.table(name);
+    if (table && isApplied(table, change)) return;
+    await this.query(alterTableSql(name, change));
+    const job = await this.awaitAlterJob(name, timeout);
+    if (job?.State === "CANCELLED" && job.JobId !== earlier?.JobId) {
+      throw new QueryError(`StarRocks cancelled the change to ${nameOf(name)}: ${job.Msg}`, 0);
+    }
+  }
+
+  /** Yields rows in batches, and reads no further ahead than its consumer. */
+  async *scan(scan: Scan): AsyncIterable<unknown[]> {
+    const read = rowReader(scan.schema, timeZoneOf(scan.timeZone ?? "UTC"));
+    for await (const rows of this.port.stream(scanSql(scan))) yield rows.map(read);
+  }
+
+  /** The rows whose `keyFields` equal one of `keys`, which are distinct and in the schema's form. */
+  async lookup(from: Projection, keyFields: readonly string[], keys: readonly unknown[][]): Promise<unknown[]> {
+    const zone = timeZoneOf(from.timeZone ?? "UTC");
+    const found: QueryRow[][] = [];
+    for (let at = 0; at < keys.length; at += KEYS_PER_LOOKUP) {
+      const where = keysSql(from.schema, keyFields, keys.slice(at, at + KEYS_PER_LOOKUP), zone);
+      found.push(await this.query(scanSql({ ...from, where })));
+    }
+    return found.flat().map(rowReader(from.schema, zone));
+  }
+
+  /** Waits for the table's newest schema change to end, and gives it. */
+  private async awaitAlterJob(name: TableName, timeout: number): Promise<QueryRow | undefined> {
+    const sql = `SHOW ALTER TABLE COLUMN FROM ${quoteName(name.database)} WHERE TableName = ${quoteText(name.table)} ORDER BY JobId DESC LIMIT 1`;
+    for (let waited = 0, pause = 25; ; waited += pause, pause = Math.min(pause * 2, LONGEST_POLL)) {
+      const job = (await this.query(sql)).at(0);
+      if (!job || job.State === "FINISHED" || job.State === "CANCELLED") return job;
+      if (waited >= timeout) {
+        const cause =
+          job.State === "WAITING_TXN" ? " It waits for a transaction on the table, which `tailrace doctor` lists." : "";
+        throw new PermanentError(
+          `A change to ${nameOf(name)} is still ${job.State} after ${timeout / 1000} s.${cause} Run the same command again to go on waiting.`,
+        );
+      }
+      await this.sleep(pause);
+    }
+  }
+
+  private async firstColumn(sql: string): Promise<string[]> {
+    return (await this.query(sql)).map((row) => String(Object.values(row)[0]));
+  }
+}

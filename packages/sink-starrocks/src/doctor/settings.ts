@@ -1,0 +1,76 @@
+import type { Context, Finding } from "#runtime";
+import type { StarRocksCatalog } from "../catalog/catalog.js";
+import { isAtLeast } from "../catalog/version.js";
+import type { Config } from "../options/types.js";
+import type { Plan } from "../plan.js";
+import { openTimeoutOf } from "../transactions/link.js";
+
+/** An outage of this length should leave nothing in doubt. */
+const SHORT_OUTAGE = 600;
+const SETTINGS = [
+  "prepared_transaction_default_timeout_second",
+  "label_keep_max_second",
+  "label_keep_max_num",
+  "max_running_txn_num_per_db",
+];
+
+function raise(name: string, value: number): string {
+  return `ADMIN SET FRONTEND CONFIG ("${name}" = "${Math.ceil(value)}"), and put it in fe.conf.`;
+}
+
+/** Sets the server's timeouts and label retention against the checkpoint interval. */
+export async function checkSettings(
+  catalog: StarRocksCatalog,
+  config: Config,
+  { checkpointInterval, parallelism }: Context,
+  plan: Plan,
+): Promise<Finding[]> {
+  const interval = checkpointInterval / 1000;
+  const findings: Finding[] = [];
+  const judge = (subject: string, fine: boolean, message: string, remedy: string): void =>
+    void findings.push(fine ? { level: "ok", subject, message } : { level: "warning", subject, message, remedy });
+
+  const open = openTimeoutOf(config, checkpointInterval);
+  const timing = `A load may take ${open} s, and checkpoints are ${interval} s apart.`;
+  judge(
+    "load timeout",
+    !plan.usesTransactions || open >= 2 * interval,
+    timing,
+    "Raise sink.properties.timeout to twice the interval.",
+  );
+  if (interval < 1) {
+    const message = `A commit every ${interval} s may outrun compaction, and end in "too many versions".`;
+    judge("checkpoint interval", false, message, "Set --checkpoint-interval to a second or more.");
+  }
+
+  const [preparedDefault, keepSeconds, keepCount, running] = await Promise.all(
+    SETTINGS.map((name) => catalog.frontendSetting(name)),
+  );
+  if (keepSeconds === undefined || keepCount === undefined || running === undefined) {
+    const message = "The account can't read the frontend's settings, so timeouts and label retention are unchecked.";
+    judge("settings", false, message, "Run the check once as an account with the OPERATE privilege.");
+    return findings;
+  }
+  const needed = 4 * parallelism;
+  judge(
+    "running transactions",
+    running >= needed,
+    `A database may run ${running} transactions.`,
+    raise(SETTINGS[3], Math.max(needed, 100)),
+  );
+  if (config.semantic !== "exactly-once") return findings;
+
+  const prepared = (isAtLeast(plan.version, "3.5.4") ? config.preparedTimeoutSeconds : undefined) ?? preparedDefault;
+  if (plan.usesTransactions && prepared !== undefined) {
+    const message = `A prepared transaction lives ${prepared} s. After a longer outage its rows are loaded again from the spool.`;
+    const remedy = `Raise sink.properties.prepared_timeout, or ${raise(SETTINGS[0], 86_400)}`;
+    judge("prepared timeout", prepared >= Math.max(2 * interval, 60), message, remedy);
+  }
+  const byCount = Math.floor((keepCount * interval) / parallelism);
+  const retention = `A finished label is kept ${keepSeconds} s, and the newest ${keepCount} of a database, which this sink alone uses up in ${byCount} s. After a crash and a longer outage, a batch may be in doubt.`;
+  const wanted = Math.max(SHORT_OUTAGE, 2 * interval);
+  const remedy =
+    keepSeconds < wanted ? raise(SETTINGS[1], 259_200) : raise(SETTINGS[2], (10 * wanted * parallelism) / interval);
+  judge("label retention", Math.min(keepSeconds, byCount) >= wanted, retention, remedy);
+  return findings;
+}

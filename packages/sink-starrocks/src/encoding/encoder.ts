@@ -1,0 +1,42 @@
+import type { ByteWriter } from "#rows";
+import type { TableInfo } from "../catalog/describe.js";
+import { parseSeparators } from "../options/separators.js";
+import type { Config } from "../options/types.js";
+import { csvRowWriter } from "./csv-rows.js";
+import { jsonRowWriter, type WriteRow } from "./json-rows.js";
+import { type Input, layoutOf } from "./layout.js";
+import { type Headers, shapeHeaders } from "./load-headers.js";
+import { type Rules, type Slot, slotReader } from "./slots.js";
+
+/** Writes rows of one shape for one table. A row that can't be written is a `RecordError`. */
+export interface Encoder {
+  /** Rows share a transaction only if these are equal. */
+  readonly headers: Headers;
+  upsert(out: ByteWriter, row: unknown): void;
+  /** Absent where the load has no way to say "delete". */
+  readonly delete: WriteRow | undefined;
+  /** Equal for rows with one key. */
+  keyOf(row: unknown): string;
+  /** Whether `keyOf` also differs for rows with different keys. */
+  readonly knowsKey: boolean;
+}
+
+export function joinKey(parts: readonly (string | null)[]): string {
+  return parts.length === 1 ? String(parts[0]) : JSON.stringify(parts);
+}
+
+export function objectEncoder(table: TableInfo, config: Config, inputs: readonly Input[], rules: Rules): Encoder {
+  const layout = layoutOf(table, config, inputs);
+  const writerOf = (slots: readonly Slot[]): WriteRow =>
+    rules.format === "json"
+      ? jsonRowWriter(slots, rules)
+      : csvRowWriter(slots, rules, parseSeparators(config.columnSeparator, config.rowDelimiter));
+  const keys = layout.keys.map((slot) => slotReader(slot, rules));
+  return {
+    headers: shapeHeaders(config, rules.format, layout.columns, false),
+    upsert: writerOf(layout.upsert),
+    delete: layout.delete && writerOf(layout.delete),
+    keyOf: keys.length === 1 ? (row) => String(keys[0](row)) : (row) => joinKey(keys.map((read) => read(row))),
+    knowsKey: keys.length > 0 && keys.length === table.keys.length,
+  };
+}

@@ -1,0 +1,76 @@
+import { InvalidJobError } from "#rows";
+import { parseSeparators, separatorHeader } from "../options/separators.js";
+import type { Config } from "../options/types.js";
+import type { Format } from "./nested-text.js";
+
+export type Headers = Readonly<Record<string, string>>;
+
+const MAX_HEADER_BYTES = 32_000;
+
+/** They say what a body means, so they are stored with it. Other headers are taken from the run that sends it. */
+const MEANING = ["where", "partitions", "temporary_partitions", "timezone", "negative", "envelope"];
+const JSON_MEANING = ["jsonpaths", "json_root"];
+/** Only plain Stream Load reads these, and only text that the user made can need them. */
+export const CSV_DIALECT = ["enclose", "escape", "trim_space"];
+/** The sink frames JSON itself, one object a line. */
+const FRAMING = ["strip_outer_array", "ignore_json_size"];
+
+function headersOf(entries: Readonly<Record<string, string | false | undefined>>): Headers {
+  const given = Object.entries(entries).filter((entry): entry is [string, string] => Boolean(entry[1]));
+  return Object.fromEntries(given.map(([name, value]) => [name, headerValue(name, value)]));
+}
+
+function headerValue(name: string, value: string): string {
+  const line = value.replace(/[\t\n\r]/g, " ").trim();
+  if (/\p{Cc}/u.test(line)) throw new InvalidJobError(`The load's ${name} header would hold a control character.`);
+  if (Buffer.byteLength(line) > MAX_HEADER_BYTES) {
+    throw new InvalidJobError(
+      `The load's ${name} header is over the 32 KiB that a frontend takes. Load fewer columns.`,
+    );
+  }
+  return line;
+}
+
+function pick({ properties }: Config, names: readonly string[]): Record<string, string | undefined> {
+  return Object.fromEntries(names.map((name) => [name, properties[name]]));
+}
+
+/** The headers that must go with these rows whenever they are sent. They hold no secret. */
+export function shapeHeaders(config: Config, format: Format, columns: string | undefined, isText: boolean): Headers {
+  const separators = parseSeparators(config.columnSeparator, config.rowDelimiter);
+  const csv = format === "csv";
+  return headersOf({
+    format,
+    columns,
+    column_separator: csv && separatorHeader(separators.column),
+    row_delimiter: csv && separatorHeader(separators.row),
+    partial_update: config.partialUpdate && "true",
+    partial_update_mode: config.partialUpdate && config.partialUpdateMode,
+    merge_condition: config.mergeCondition,
+    ...pick(config, [...MEANING, ...(csv ? (isText ? CSV_DIALECT : []) : JSON_MEANING)]),
+  });
+}
+
+/** The properties that go with every call, such as `warehouse`. */
+export function commonHeaders({ properties }: Config): Headers {
+  const taken = [...MEANING, ...JSON_MEANING, ...CSV_DIALECT, ...FRAMING];
+  return headersOf(Object.fromEntries(Object.entries(properties).filter(([name]) => !taken.includes(name))));
+}
+
+export function loadHeaders(config: Config, shape: Headers): Headers {
+  const json = shape.format === "json";
+  return {
+    ...shape,
+    ...headersOf({
+      strict_mode: String(config.strictMode),
+      max_filter_ratio: config.maxFilterRatio > 0 && String(config.maxFilterRatio),
+      ignore_json_size: json && "true",
+      compression: json && config.compression,
+      format: !json && config.compression && "lz4",
+    }),
+  };
+}
+
+export function rowDelimiterOf(shape: Headers): string {
+  return shape.format === "json" ? "\n" : parseSeparators(shape.column_separator, shape.row_delimiter).row;
+}

@@ -1,0 +1,81 @@
+import { type DataType, describeValue, misfit, RecordError, typeName, within } from "#rows";
+import { scalarText, type TextRules, type ToText } from "./scalar-text.js";
+
+export type Format = "json" | "csv";
+
+export function isNested({ kind }: DataType): boolean {
+  return kind === "array" || kind === "map" || kind === "row";
+}
+
+/** Every element is checked here, since the server turns a bad one into NULL even in strict mode. */
+export function nestedText(type: DataType, format: Format, rules: TextRules): ToText {
+  const print = printerOf(type, format, rules);
+  return (value) => (value === null || value === undefined ? "null" : print(value));
+}
+
+function at(step: string | number, print: ToText, value: unknown): string {
+  try {
+    return print(value);
+  } catch (error) {
+    throw within(step, error);
+  }
+}
+
+function entriesOf(value: unknown, type: DataType): [unknown, unknown][] {
+  if (value instanceof Map) return [...value];
+  if (Object.prototype.toString.call(value) !== "[object Object]") throw misfit(value, type);
+  return Object.entries(value as object);
+}
+
+function refuse(type: DataType, format: Format): ToText {
+  const remedy = type.kind === "bytes" ? "Make it a string." : "Use the json format.";
+  return () => {
+    throw new RecordError(`StarRocks can't read this ${typeName(type)} from ${format.toUpperCase()}. ${remedy}`);
+  };
+}
+
+function printerOf(type: DataType, format: Format, rules: TextRules): ToText {
+  if (type.kind === "bytes" || (format === "csv" && (type.kind === "row" || type.kind === "json"))) {
+    return refuse(type, format);
+  }
+  switch (type.kind) {
+    case "array": {
+      const element = nestedText(type.element, format, rules);
+      return (value) => {
+        if (!Array.isArray(value) && !(value instanceof Set)) throw misfit(value, type);
+        return `[${Array.from(value, (item, index) => at(index, element, item)).join(",")}]`;
+      };
+    }
+    case "map": {
+      const key = printerOf(type.key, format, rules);
+      const item = nestedText(type.value, format, rules);
+      return (value) => {
+        const entries = entriesOf(value, type).map(([name, held], index) => {
+          if (name === null || name === undefined) throw new RecordError("a map's key can't be NULL.");
+          return `${at(index, key, name)}:${at(index, item, held)}`;
+        });
+        return `{${entries.join(",")}}`;
+      };
+    }
+    case "row": {
+      const fields = new Map(
+        type.fields.map(({ name, type }) => [name.toLowerCase(), { name, print: nestedText(type, format, rules) }]),
+      );
+      return (value) => {
+        const members = entriesOf(value, type).map(([name, held]) => {
+          const field = fields.get(String(name).toLowerCase());
+          if (!field) throw new RecordError(`${typeName(type)} has no field ${describeValue(name)}.`);
+          return `${JSON.stringify(field.name)}:${at(field.name, field.print, held)}`;
+        });
+        return `{${members.join(",")}}`;
+      };
+    }
+    default: {
+      const text = scalarText(type, rules);
+      if (type.kind === "json") return text;
+      if (format === "json") return (value) => JSON.stringify(text(value));
+      const quoted = type.kind === "string" || type.kind === "date" || type.kind === "timestamp";
+      return quoted ? (value) => `"${text(value).replaceAll('"', '""')}"` : text;
+    }
+  }
+}

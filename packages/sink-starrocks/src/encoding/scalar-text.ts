@@ -1,0 +1,189 @@
+/** The text that StarRocks reads a value from. It is canonical, so equal keys have equal text. */
+import {
+  type DataType,
+  Decimal,
+  describeValue,
+  fitsInteger,
+  fitsPrecision,
+  formatDate,
+  formatDecimal,
+  formatTimestamp,
+  type IntegerKind,
+  MILLIS_PER_DAY,
+  misfit,
+  parseDecimal,
+  parseJsonTree,
+  parseMoment,
+  parseScaled,
+  powerOfTen,
+  RecordError,
+  stringifyJson,
+  type TimeZone,
+  ticksOf,
+  typeName,
+} from "#rows";
+
+/** From 0000-01-01 to the end of 9999. */
+export const FIRST_MILLI = -62_167_219_200_000;
+export const END_MILLI = 253_402_300_800_000;
+
+export interface TextRules {
+  readonly zone: TimeZone;
+  /** Tells the user of a change that was made to a value. */
+  notice(message: string): void;
+}
+
+/** For values other than null. A value that doesn't fit is a `RecordError`. */
+export type ToText = (value: unknown) => string;
+
+/** Text that is known to be JSON. */
+export class JsonText {
+  constructor(readonly text: string) {}
+}
+
+/** A source that is no column of the table has no `type`, and takes any value. */
+export function scalarText(type: DataType | undefined, rules: TextRules): ToText {
+  if (!type) return (value) => (value instanceof Uint8Array ? hexOf(value) : anyText(value, rules));
+  const convert = converterOf(type, rules);
+  return (value) => {
+    const text = convert(value);
+    if (text === undefined) throw misfit(value, type, hintFor(value, type));
+    return text;
+  };
+}
+
+function converterOf(type: DataType, rules: TextRules): (value: unknown) => string | undefined {
+  switch (type.kind) {
+    case "boolean":
+      return booleanText;
+    case "tinyint":
+    case "smallint":
+    case "int":
+    case "bigint":
+    case "largeint":
+      return (value) => integerText(value, type.kind as IntegerKind);
+    case "float":
+    case "double":
+      return (value) => floatText(value, type.kind === "float");
+    case "decimal":
+      return (value) => {
+        const unscaled = isNumeric(value) ? parseDecimal(String(value), type.scale) : undefined;
+        const fits = unscaled !== undefined && fitsPrecision(unscaled, type.precision);
+        return fits ? formatDecimal(unscaled, type.scale) : undefined;
+      };
+    case "date":
+      return (value) => {
+        const local = localTimeOf(value, rules.zone);
+        return local && formatDate(Math.floor(local.millis / MILLIS_PER_DAY));
+      };
+    case "timestamp":
+      return (value) => dateTimeText(value, rules.zone);
+    case "json":
+      return jsonText;
+    case "bytes":
+      return (value) => {
+        const bytes = typeof value === "string" ? Buffer.from(value) : value;
+        return bytes instanceof Uint8Array ? withinLength(hexOf(bytes), bytes.length, type, value) : undefined;
+      };
+    case "string":
+      return (value) => {
+        const text = value instanceof Uint8Array ? undefined : anyText(value, rules);
+        return text === undefined ? undefined : withinLength(text, Buffer.byteLength(text), type, value);
+      };
+    default:
+      return () => undefined;
+  }
+}
+
+function hintFor(value: unknown, type: DataType): string | undefined {
+  if (typeof value !== "number") return undefined;
+  if (type.kind === "date" || type.kind === "timestamp") return "A number doesn't say its unit: pass a Date, or text.";
+  const rounded = Number.isInteger(value) && !Number.isSafeInteger(value);
+  return rounded ? "A number past 2^53 may have been rounded: pass a bigint." : undefined;
+}
+
+function withinLength(text: string, bytes: number, type: DataType & { length?: number }, value: unknown): string {
+  if (type.length === undefined || bytes <= type.length) return text;
+  throw new RecordError(
+    `${describeValue(value)} has ${bytes} bytes, and ${typeName(type)} holds ${type.length}. Widen the column, or shorten the value.`,
+  );
+}
+
+function hexOf(bytes: Uint8Array): string {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString("hex");
+}
+
+function isNumeric(value: unknown): boolean {
+  return (
+    typeof value === "number" || typeof value === "bigint" || typeof value === "string" || value instanceof Decimal
+  );
+}
+
+function booleanText(value: unknown): string | undefined {
+  const word = typeof value === "object" ? "" : String(value).toLowerCase();
+  if (word === "true" || word === "1") return "1";
+  return word === "false" || word === "0" ? "0" : undefined;
+}
+
+function integerText(value: unknown, kind: IntegerKind): string | undefined {
+  if (typeof value === "boolean") return value ? "1" : "0";
+  if (typeof value === "number" && !Number.isSafeInteger(value)) return undefined;
+  // The official connector reads BINARY as one big-endian integer.
+  const parsed =
+    value instanceof Uint8Array
+      ? { unscaled: BigInt(`0x0${hexOf(value)}`), scale: 0 }
+      : isNumeric(value) && parseScaled(String(value));
+  if (!parsed || parsed.unscaled % powerOfTen(parsed.scale) !== 0n) return undefined;
+  const whole = parsed.unscaled / powerOfTen(parsed.scale);
+  return fitsInteger(whole, kind) ? String(whole) : undefined;
+}
+
+function floatText(value: unknown, single: boolean): string | undefined {
+  if (!isNumeric(value)) return undefined;
+  const text = Object.is(value, -0) ? "-0.0" : String(value);
+  if (/^(NaN|-?Infinity)$/.test(text)) return text;
+  const number = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(text) ? Number(text) : Number.NaN;
+  return Number.isFinite(single ? Math.fround(number) : number) ? text : undefined;
+}
+
+/** Text with an offset is an instant, as a `Date` is. The server would drop the offset. */
+function localTimeOf(value: unknown, zone: TimeZone): { millis: number; nanos: number } | undefined {
+  const moment =
+    value instanceof Date
+      ? { millis: value.getTime(), nanos: 0, offset: 0 }
+      : typeof value === "string" && parseMoment(value);
+  if (!moment || Number.isNaN(moment.millis)) return undefined;
+  const millis = moment.offset === undefined ? moment.millis : zone.toLocal(moment.millis - moment.offset);
+  return millis >= FIRST_MILLI && millis < END_MILLI ? { millis, nanos: moment.nanos } : undefined;
+}
+
+function dateTimeText(value: unknown, zone: TimeZone): string | undefined {
+  const local = localTimeOf(value, zone);
+  return local && formatTimestamp(ticksOf(local.millis, local.nanos, 6), 6).replace(/(\.000)?000$/, "");
+}
+
+function anyText(value: unknown, rules: TextRules): string {
+  if (value instanceof JsonText) return value.text;
+  if (typeof value === "string") {
+    if (value.isWellFormed()) return value;
+    rules.notice("A string holds half of a surrogate pair, which UTF-8 can't carry. It is stored as U+FFFD.");
+    return value.toWellFormed();
+  }
+  if (typeof value === "number") return String(value);
+  return (value instanceof Date && dateTimeText(value, rules.zone)) || stringifyJson(value);
+}
+
+/** A string is JSON if it holds a whole object or array. Any other is stored as a JSON string. */
+function jsonText(value: unknown): string {
+  const text = value instanceof JsonText ? value.text : typeof value === "string" && isDocument(value) && value;
+  // In valid JSON a line break can only be white space.
+  return text === false ? stringifyJson(value) : text.trim().replace(/[\t\n\r]/g, " ");
+}
+
+function isDocument(text: string): boolean {
+  try {
+    return /^\s*[[{]/.test(text) && parseJsonTree(text) !== null;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,129 @@
+import {
+  type DataType,
+  describeValue,
+  type Exact,
+  formatTimestamp,
+  isIntegerKind,
+  RecordError,
+  shortestFloat,
+  stringifyJson,
+  toCompact,
+  toPlain,
+  type ValueForm,
+  within,
+} from "#rows";
+import type { ColumnInfo } from "../catalog/describe.js";
+import { type Format, isNested, nestedText } from "./nested-text.js";
+import { JsonText, scalarText, type TextRules, type ToText } from "./scalar-text.js";
+
+/** One value of a row as it is sent. */
+export interface Slot {
+  /** Its name in the `columns` header, and its key in JSON. */
+  readonly name: string;
+  /** Where it is in a row: a position, or the spellings of a property. */
+  readonly from: number | readonly string[];
+  /** What a schema says of it. */
+  readonly source?: { readonly type: DataType; readonly form: ValueForm } | undefined;
+  /** Absent for a name that only expressions use. */
+  readonly column?: ColumnInfo | undefined;
+  /** A row that lacks the property gets the column's DEFAULT, as in an INSERT. */
+  readonly takesDefault?: boolean;
+  /** It is the same in every row, as `__op` is. */
+  readonly constant?: string | null;
+}
+
+export interface Rules extends TextRules {
+  readonly format: Format;
+  /** What becomes of a bad value: it is refused here, or sent so that the server drops the row, or sent as it is. */
+  readonly badValues: "refuse" | "filter" | "send";
+}
+
+/** Gives a slot's value as text, or null for NULL. */
+export function slotText(slot: Slot, rules: Rules): (value: unknown) => string | null {
+  const type = slot.column?.type;
+  const adapt = adapterOf(slot, rules);
+  const text = type && isNested(type) ? nestedText(type, rules.format, rules) : tolerant(type, rules);
+  return (value) => {
+    if (value !== null && value !== undefined) return text(adapt(value));
+    if (value === undefined && slot.takesDefault && slot.column) {
+      const fallback = defaultOf(slot.column);
+      if (fallback !== null) return text(fallback);
+    }
+    if (!type || type.nullable || rules.badValues === "filter") return null;
+    throw new RecordError("it has no value, and the column is NOT NULL.");
+  };
+}
+
+export function hasComputedDefault({ defaultValue, type }: ColumnInfo): boolean {
+  return defaultValue !== null && (isNested(type) || /^\(?(current_timestamp|\w+\(\d*\))\)?$/i.test(defaultValue));
+}
+
+function defaultOf(column: ColumnInfo): string | null {
+  if (!hasComputedDefault(column)) return column.defaultValue;
+  throw new RecordError("other rows set it, so StarRocks can't compute its default. Set it in every row or in none.");
+}
+
+export function labelOf({ column, name }: Slot): string {
+  return column?.name ?? name;
+}
+
+function tolerant(type: DataType | undefined, rules: Rules): ToText {
+  const text = scalarText(type, rules);
+  if (!type || rules.badValues === "refuse" || type.kind === "json" || type.kind === "bytes") return text;
+  const unbounded = scalarText(undefined, rules);
+  if (type.kind === "string") return unbounded;
+  // The server would misread a number as a date, and in strict mode too it would cut a fraction off.
+  const spoil = rules.badValues === "filter" || type.kind === "date" || type.kind === "timestamp";
+  return (value) => {
+    try {
+      return text(value);
+    } catch {
+      return spoil ? `bad value ${describeValue(value)}` : unbounded(value);
+    }
+  };
+}
+
+/** Brings a schema's value to a form that speaks for itself. */
+function adapterOf({ source }: Slot, { zone }: Rules): (value: unknown) => unknown {
+  if (!source || isIntegerKind(source.type.kind)) return (value) => value;
+  const { type, form } = source;
+  switch (type.kind) {
+    case "json":
+      return (value) => new JsonText(form === "compact" ? (value as string) : stringifyJson(value));
+    case "float":
+      return (value) => (typeof value === "number" && Math.fround(value) === value ? shortestFloat(value) : value);
+    case "instant": {
+      const ticks = form === "compact" ? (value: unknown): unknown => value : toCompact(type);
+      return (value) => formatTimestamp(zone.ticksToLocal(ticks(value) as Exact, type.precision), type.precision);
+    }
+    default:
+      return form === "compact" ? toPlain(type) : (value) => value;
+  }
+}
+
+/** Code that takes a slot's value from the variable `row`. */
+export function accessCode({ from }: Slot): string {
+  if (typeof from === "number") return `row[${from}]`;
+  const reads = from.map((name) => {
+    const key = JSON.stringify(name);
+    return name in Object.prototype ? `(Object.hasOwn(row, ${key}) ? row[${key}] : undefined)` : `row[${key}]`;
+  });
+  return reads.reduce((rest, read) => `(${read} !== undefined ? ${read} : ${rest})`, reads.shift() ?? "undefined");
+}
+
+/** Gives a slot's text from a row. */
+export function slotReader(slot: Slot, rules: Rules): (row: unknown) => string | null {
+  const { constant } = slot;
+  if (constant !== undefined) return () => constant;
+  const code = `return (row) => { try { return text(${accessCode(slot)}); } catch (error) { throw within(label, error); } };`;
+  return new Function("text", "within", "label", code)(slotText(slot, rules), within, labelOf(slot));
+}
+
+/** A value that the column accepts, for the rest of a row that only deletes its key. */
+export function placeholderOf({ type }: ColumnInfo): string | null {
+  if (type.nullable) return null;
+  if (type.kind === "date" || type.kind === "timestamp") return "1970-01-01";
+  if (type.kind === "string" || type.kind === "bytes") return "";
+  if (type.kind === "array") return "[]";
+  return type.kind === "json" || isNested(type) ? "{}" : "0";
+}

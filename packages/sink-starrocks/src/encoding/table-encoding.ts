@@ -1,0 +1,131 @@
+import { describeValue, InvalidJobError, RecordError, type Schema, timeZoneOf } from "#rows";
+import { findColumn, mergesByKey, type TableInfo } from "../catalog/describe.js";
+import { nameOf } from "../catalog/sql-text.js";
+import type { Config } from "../options/types.js";
+import { type Encoder, objectEncoder } from "./encoder.js";
+import { type Input, inputsOf, isLoadable, sourceNames, unknownField } from "./layout.js";
+import { hasComputedDefault, type Rules } from "./slots.js";
+import { TextRecords } from "./text-records.js";
+
+export interface EncodingSetup {
+  readonly config: Config;
+  readonly usesTransactions: boolean;
+  readonly hasDeadLetterRoute: boolean;
+  notice(message: string): void;
+}
+
+/** Chooses the encoder for each row of one table. With a schema, it checks the fit when it is made. */
+export class TableEncoding {
+  private readonly config: Config;
+  private readonly rules: Rules;
+  private forObjects: Encoder | undefined;
+  private forArrays: { encoder: Encoder; length: number } | undefined;
+  private forStrings: TextRecords | undefined;
+  /** Without a schema: each property met so far, with the source that it feeds. */
+  private readonly properties = new Map<string, string>();
+  private lastProperties: string[] = [];
+
+  constructor(
+    readonly table: TableInfo,
+    private readonly schema: Schema | undefined,
+    private readonly setup: EncodingSetup,
+  ) {
+    const { config, hasDeadLetterRoute, notice } = setup;
+    const tolerated = config.maxFilterRatio > 0 && !hasDeadLetterRoute;
+    this.config = config;
+    this.rules = {
+      format: config.format ?? "json",
+      zone: timeZoneOf(config.timeZone ?? "UTC"),
+      badValues: config.strictMode ? (tolerated ? "filter" : "refuse") : "send",
+      notice,
+    };
+    if (schema?.form === "compact") this.forArrays = this.arrayEncoder();
+    else if (schema) this.forObjects = this.encoderOf(inputsOf(schema, false));
+    else if (config.partialUpdate && config.columns === undefined) {
+      throw new InvalidJobError(
+        `A partial update of ${nameOf(table)} must say which columns it changes. Set sink.properties.columns, or give the sink a schema.`,
+      );
+    }
+  }
+
+  get strings(): TextRecords {
+    this.forStrings ??= new TextRecords(this.table, this.config, this.rules, this.setup.usesTransactions);
+    return this.forStrings;
+  }
+
+  /** For any row but a string. */
+  encoderFor(row: unknown): Encoder {
+    if (Array.isArray(row)) {
+      this.forArrays ??= this.arrayEncoder();
+      if (row.length === this.forArrays.length) return this.forArrays.encoder;
+      throw new RecordError(`It has ${row.length} values, and the load has ${this.forArrays.length} columns.`);
+    }
+    if (typeof row !== "object" || row === null) {
+      throw new RecordError(`${describeValue(row)} is not a row. Send an object, an array or a string.`);
+    }
+    if (this.forObjects && (this.schema || this.looksLikeLast(row))) return this.forObjects;
+    return this.learn(row);
+  }
+
+  private looksLikeLast(row: object): boolean {
+    const last = this.lastProperties;
+    let index = 0;
+    for (const name in row) if (name !== last[index++] && !this.properties.has(name)) return false;
+    return index > 0;
+  }
+
+  /** Widens the load by the properties of this row that no row had before. */
+  private learn(row: object): Encoder {
+    if (this.schema) throw new RecordError("It is an object, and its schema is for arrays.");
+    const found = new Map<string, string>();
+    const names: string[] = [];
+    for (const name in row) {
+      const source = this.properties.get(name) ?? this.sourceFor(name);
+      if (source !== undefined) {
+        names.push(name);
+        if (!this.properties.has(name)) found.set(name, source);
+      } else if (!this.config.ignoreUnknownFields && row[name as keyof object] !== undefined) {
+        throw new RecordError(unknownField(name, this.table, this.config));
+      }
+    }
+    if (names.length === 0) throw new RecordError(`It has no property for any column of ${nameOf(this.table)}.`);
+    this.lastProperties = names;
+    if (this.forObjects && found.size === 0) return this.forObjects;
+    for (const [name, source] of found) this.properties.set(name, source);
+    this.forObjects = this.encoderOf(this.learnedInputs());
+    return this.forObjects;
+  }
+
+  private sourceFor(property: string): string | undefined {
+    if (this.config.columns === undefined) return findColumn(this.table, property)?.name;
+    return sourceNames(this.table, this.config).find((name) => name.toLowerCase() === property.toLowerCase());
+  }
+
+  /** A column that the server can fill is left out of the load until a row sets it. */
+  private learnedInputs(): Input[] {
+    const { table, config } = this;
+    const unfilled = sourceNames(table, config).filter((name) => {
+      const column = findColumn(table, name);
+      if (config.columns !== undefined || !column) return true;
+      // A key must read the same before and after a row sets it.
+      const isKey = column.key && mergesByKey(table) && !hasComputedDefault(column);
+      return isLoadable(column) && (isKey || column.defaultValue === null);
+    });
+    return [...new Set([...unfilled, ...this.properties.values()])].map((name) => ({
+      name,
+      from: [...this.properties].flatMap(([property, source]) => (source === name ? property : [])),
+      takesDefault: config.columns === undefined,
+    }));
+  }
+
+  private arrayEncoder(): { encoder: Encoder; length: number } {
+    const inputs = this.schema
+      ? inputsOf(this.schema, true)
+      : sourceNames(this.table, this.config).map((name, from) => ({ name, from }));
+    return { encoder: this.encoderOf(inputs), length: inputs.length };
+  }
+
+  private encoderOf(inputs: readonly Input[]): Encoder {
+    return objectEncoder(this.table, this.config, inputs, this.rules);
+  }
+}

@@ -1,0 +1,122 @@
+import { InvalidJobError, parseJsonTree, printJsonTree, RecordError } from "#rows";
+import { type ColumnInfo, findColumn, mergesByKey, type TableInfo } from "../catalog/describe.js";
+import { nameOf } from "../catalog/sql-text.js";
+import { parseSeparators, type Separators } from "../options/separators.js";
+import type { Config } from "../options/types.js";
+import { hasItem, OP } from "./columns-header.js";
+import { endsAt } from "./csv-rows.js";
+import { type Encoder, joinKey } from "./encoder.js";
+import { columnListOf, sourceNames } from "./layout.js";
+import { CSV_DIALECT, shapeHeaders } from "./load-headers.js";
+import type { Format } from "./nested-text.js";
+import { scalarText, type TextRules, type ToText } from "./scalar-text.js";
+
+/** One row of a string that the user encoded, checked and looked into. */
+export interface TextRow {
+  readonly line: string;
+  readonly key: string;
+  readonly deletes: boolean;
+}
+
+/** Strings go to the server as they are. They are read only to keep rows apart, and to find keys and deletes. */
+export class TextRecords {
+  readonly encoder: Encoder;
+  private readonly format: Format;
+  private readonly separators: Separators;
+  private readonly sources: string[];
+  private readonly spellings: Map<string, string>;
+  private readonly keys: { source: string; text: ToText }[];
+  readonly takesArrays: boolean;
+
+  constructor(
+    private readonly table: TableInfo,
+    private readonly config: Config,
+    rules: TextRules,
+    usesTransactions: boolean,
+  ) {
+    const { properties } = config;
+    const list = columnListOf(config);
+    this.format = config.format ?? "csv";
+    this.separators = parseSeparators(config.columnSeparator, config.rowDelimiter);
+    this.sources = list?.sources.map(({ name }) => name) ?? sourceNames(table, config);
+    this.takesArrays = config.wrapJsonAsArray || properties.strip_outer_array?.toLowerCase() === "true";
+    const dialect = CSV_DIALECT.find((name) => properties[name]);
+    if (this.format === "csv" && dialect && usesTransactions) {
+      throw new InvalidJobError(
+        `StarRocks ignores sink.properties.${dialect} in a transaction, so these CSV strings would be misread. Set sink.version to V1, or parse them in the job.`,
+      );
+    }
+    if (config.deletes === "soft")
+      throw new InvalidJobError("Soft deletes need objects, and these records are strings.");
+
+    // Where the server finds values by rules of its own, their place isn't known here.
+    const opaque = this.format === "csv" ? dialect : (properties.jsonpaths ?? properties.json_root);
+    const isHeld = (column: ColumnInfo | undefined): column is ColumnInfo =>
+      !opaque && mergesByKey(table) && column?.key === true && !hasItem(list?.mappings ?? [], column.name);
+    this.keys = this.sources.flatMap((source) => {
+      const column = findColumn(table, source);
+      return isHeld(column) ? [{ source, text: scalarText(column.type, rules) }] : [];
+    });
+    this.spellings = new Map(opaque ? [] : this.sources.map((source) => [source.toLowerCase(), source]));
+
+    const delimiter = this.format === "csv" ? this.separators.row : "\n";
+    const write: Encoder["upsert"] = (out, row) => out.text((row as TextRow).line + delimiter);
+    this.encoder = {
+      headers: shapeHeaders(config, this.format, config.columns, true),
+      upsert: write,
+      delete: table.model === "primary" ? write : undefined,
+      keyOf: (row) => (row as TextRow).key,
+      knowsKey: this.keys.length > 0 && this.keys.length === table.keys.length,
+    };
+  }
+
+  rowsOf(record: string): TextRow[] {
+    if (!record.isWellFormed()) throw new RecordError("It holds half of a surrogate pair, which UTF-8 can't carry.");
+    if (this.format === "csv") return [this.csvRow(record)];
+    if (!/^\s*\[/.test(record)) return [this.jsonRow(record)];
+    if (!this.takesArrays) throw new RecordError("It is an array. Set sink.wrap-json-as-array to load its elements.");
+    return (parseJsonTree(record) as []).map((element) => this.jsonRow(printJsonTree(element)));
+  }
+
+  private csvRow(record: string): TextRow {
+    const { column, row } = this.separators;
+    const line = record.endsWith(row) ? record.slice(0, -row.length) : record;
+    if (line === "") throw new RecordError("It is empty, and StarRocks would skip it without a word.");
+    if (!endsAt(line, row)) {
+      throw new RecordError("It holds the row delimiter, so it would become several rows. Send each as a record.");
+    }
+    const fields = this.keys.length > 0 || this.sources.includes(OP) ? line.split(column) : [];
+    return this.rowOf(line, (source) => fields[this.sources.indexOf(source)]);
+  }
+
+  private jsonRow(record: string): TextRow {
+    const members = parseJsonTree(record);
+    if (!(members instanceof Map)) throw new RecordError("It is not a JSON object.");
+    for (const name of members.keys()) {
+      const spelling = this.spellings.get(name.toLowerCase()) ?? name;
+      if (members.has(spelling)) continue;
+      throw new RecordError(`StarRocks matches JSON keys in their exact case, so "${spelling}" would be NULL.`, name);
+    }
+    // In valid JSON a line break can only be white space.
+    return this.rowOf(record.trim().replace(/[\n\r]/g, " "), (source) => {
+      const member = members.get(source) ?? null;
+      return typeof member === "string" ? member : printJsonTree(member);
+    });
+  }
+
+  private rowOf(line: string, read: (source: string) => unknown): TextRow {
+    const deletes = Number(read(OP)) === 1;
+    if (deletes && this.table.model !== "primary" && this.config.deletes !== "ignore") {
+      throw new RecordError(`${nameOf(this.table)} is not a Primary Key table, so this delete would be inserted.`, OP);
+    }
+    const parts = this.keys.map(({ source, text }) => {
+      try {
+        return text(read(source));
+      } catch {
+        // The server has the last word on a string's values.
+        return String(read(source));
+      }
+    });
+    return { line, key: joinKey(parts), deletes };
+  }
+}

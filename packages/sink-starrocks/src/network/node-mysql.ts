@@ -1,0 +1,111 @@
+import type { Connection } from "mysql2";
+import { messageOf } from "#rows";
+import { NetworkError, QueryError, type QueryLogin, type QueryRow, type QuerySession } from "./contract.js";
+import { readCertificates } from "./tls.js";
+
+const BATCH_ROWS = 1000;
+
+function translate(error: unknown, connected: boolean): Error {
+  const { sqlMessage, errno = 0, code } = error as { sqlMessage?: string; errno?: number; code?: string };
+  return sqlMessage === undefined
+    ? new NetworkError(messageOf(error) || String(code), connected)
+    : new QueryError(sqlMessage, errno);
+}
+
+export async function connectToQueryPort(login: QueryLogin): Promise<QuerySession> {
+  const { host, port, user, password, connectTimeout, tls } = login;
+  const ssl = tls && {
+    ca: readCertificates(login.caFile),
+    rejectUnauthorized: tls !== "required",
+    verifyIdentity: tls === "verify_identity",
+  };
+  const { default: mysql } = await import("mysql2");
+  const connection = mysql.createConnection({
+    ...{ host, port, user, password, connectTimeout, ssl },
+    flags: ["-LOCAL_FILES"],
+    typeCast: (field) => field.string("utf8"),
+  });
+  const session = new MysqlSession(connection, login.socketTimeout);
+  await new Promise<void>((resolve, reject) => {
+    connection.connect((error) => {
+      if (!error) return resolve();
+      session.close();
+      reject(translate(error, false));
+    });
+  });
+  return session;
+}
+
+class MysqlSession implements QuerySession {
+  private failure: Error | undefined;
+  private wake = (): void => {};
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly socketTimeout: number,
+  ) {
+    connection.on("error", (error) => this.fail(translate(error, true)));
+  }
+
+  async *query(sql: string): AsyncIterable<QueryRow[]> {
+    if (this.failure) throw this.failure;
+    let rows: QueryRow[] = [];
+    let hasRows = false;
+    let ended = false;
+    let refusal: Error | undefined;
+    const query = this.connection.query(sql);
+    query.on("fields", (fields) => {
+      hasRows = fields !== undefined;
+    });
+    query.on("result", (row) => {
+      if (!hasRows || rows.push(row as QueryRow) < BATCH_ROWS) return;
+      this.connection.pause();
+      this.wake();
+    });
+    query.on("error", (error) => {
+      refusal = translate(error, true);
+      this.wake();
+    });
+    query.on("end", () => {
+      ended = true;
+      this.wake();
+    });
+    try {
+      for (;;) {
+        if (refusal ?? this.failure) throw refusal ?? this.failure;
+        if (rows.length >= BATCH_ROWS || (ended && rows.length > 0)) {
+          const batch = rows;
+          rows = [];
+          yield batch;
+          this.connection.resume();
+        } else if (ended) return;
+        else await this.progress();
+      }
+    } finally {
+      if (!ended && !(refusal instanceof QueryError)) this.close();
+    }
+  }
+
+  close(): void {
+    this.fail(new NetworkError("the session is closed", false));
+    // `destroy` only half-closes, and a server that hangs would keep the process alive.
+    this.connection.destroy();
+    (this.connection as unknown as { stream?: { destroy(): void } }).stream?.destroy();
+  }
+
+  private progress(): Promise<void> {
+    return new Promise((resolve) => {
+      const giveUp = (): void => this.fail(new NetworkError(`no answer for ${this.socketTimeout} ms`, true));
+      const timer = this.socketTimeout > 0 ? setTimeout(giveUp, this.socketTimeout) : undefined;
+      this.wake = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+    });
+  }
+
+  private fail(error: Error): void {
+    this.failure ??= error;
+    this.wake();
+  }
+}

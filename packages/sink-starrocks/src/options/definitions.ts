@@ -1,0 +1,164 @@
+import {
+  addressMap,
+  clampedMillis,
+  flag,
+  integer,
+  type Kind,
+  matching,
+  millis,
+  oneOf,
+  ratio,
+  text,
+  timeZone,
+} from "./kinds.js";
+
+export const PROPERTY_PREFIX = "sink.properties.";
+const MIB = 2 ** 20;
+
+export interface Definition<Key extends string = string, Value = unknown, Input = unknown, Default = unknown> {
+  readonly key: Key;
+  readonly kind: Kind<Value, Input>;
+  /** `undefined` where there is none, or where `meaning` says how it is worked out. */
+  readonly fallback: Default;
+  readonly meaning: string;
+}
+
+function option<const Key extends string, Value, Input>(
+  key: Key,
+  kind: Kind<Value, Input>,
+  fallback: NoInfer<Value>,
+  meaning: string,
+): Definition<Key, Value, Input, Value> {
+  return { key, kind, fallback, meaning };
+}
+
+function optional<const Key extends string, Value, Input>(
+  key: Key,
+  kind: Kind<Value, Input>,
+  meaning: string,
+): Definition<Key, Value, Input, undefined> {
+  return { key, kind, fallback: undefined, meaning };
+}
+
+// biome-ignore format: one option a line reads as a table
+const CONNECTION = {
+  loadUrl: optional("load-url", text, "Required. The frontends' HTTP addresses, as `host:8030;host:8030`. Each may start with `https://`."),
+  jdbcUrl: optional("jdbc-url", text, "Required. The frontends' query addresses, as `jdbc:mysql://host:9030,host:9030`. `?sslMode=REQUIRED` turns TLS on, and `VERIFY_CA` or `VERIFY_IDENTITY` checks the certificate too."),
+  database: optional("database-name", text, "Required for one table."),
+  table: optional("table-name", text, "Required for one table."),
+  username: option("username", text, "root", "The account. It needs SELECT and INSERT on the table."),
+  password: option("password", text, "", "Its password."),
+  backendAddresses: option("sink.be-host-mapping-list", addressMap, {}, "Rewrites the addresses that a frontend redirects to, each `host:port` or `host`, for backends that can't be reached under their registered names."),
+  caFile: optional("sink.tls.ca-file", text, "A PEM file with the certificates to trust on both ports."),
+  connectTimeout: option("sink.connect.timeout-ms", clampedMillis(100, 60_000), 30_000, "The longest wait for a connection."),
+  socketTimeout: option("sink.socket.timeout-ms", millis(-1), 120_000, "The longest silence on an open connection. `-1` or `0`, the official default, waits for ever."),
+  continueTimeout: option("sink.wait-for-continue.timeout-ms", clampedMillis(3000, 600_000), 10_000, "The longest wait for an answer to `Expect: 100-continue`. The body is then sent anyway."),
+  maxRetries: option("sink.max-retries", integer(0, 1000), 3, "How often a refused step is tried again before the job restarts. Overload replies don't count."),
+  retryInterval: option("sink.retry.interval-ms", millis(0), 10_000, "The longest pause between tries. Pauses double from 100 ms."),
+  outageTimeout: option("sink.retry.outage-timeout-ms", millis(0), 30_000, "How long a step is tried again while StarRocks doesn't answer, before the job restarts."),
+};
+
+// biome-ignore format: one option a line reads as a table
+const DELIVERY = {
+  semantic: optional("sink.semantic", oneOf("exactly-once", "at-least-once"), "`exactly-once` by default in TypeScript, and `at-least-once` in SQL and YAML."),
+  version: option("sink.version", oneOf("AUTO", "V1", "V2"), "AUTO", "`V1` is plain Stream Load, and `V2` its transaction interface. `AUTO` takes `V2` where the server has it."),
+  labelPrefix: optional("sink.label-prefix", matching(/^[-\w]{1,80}$/, "up to 80 letters, digits, `-` and `_`"), "The start of every label. By default the job's name. Jobs may share one."),
+  parallelism: optional("sink.parallelism", integer(1), "The most writers that get rows. By default every worker writes."),
+  inDoubt: option("sink.exactly-once.in-doubt", oneOf("stop", "reload", "skip"), "stop", "What to do with a batch that may have been committed, once StarRocks has forgotten its label. `--set starrocks.in-doubt=…` decides it for one run."),
+  maxTransactions: option("sink.exactly-once.max-transactions", integer(1), 100, "The most transactions that the sink holds, over all writers, and never more than half the server's limit. Further batches wait in the spool and are loaded after their checkpoint."),
+  abortLingering: option("sink.exactly-once.enable-abort-lingering-txn", flag, true, "At start, aborts this job's transactions that no checkpoint lists."),
+  useTransactions: option("sink.at-least-once.use-transaction-stream-load", flag, true, "`false` uses plain Stream Load under at-least-once."),
+  publishTimeout: option("sink.publish-timeout.ms", millis(-1), -1, "How long to wait for committed rows to become visible. `-1` is 20 s, or 10 s under merge commit."),
+  blackhole: option("sink.blackhole", flag, false, "Encodes rows and discards them, for benchmarks."),
+};
+
+// biome-ignore format: one option a line reads as a table
+const BUFFERING = {
+  flushBytes: option("sink.buffer-flush.max-bytes", integer(1024, 10_240 * MIB), 90 * MIB, "Under at-least-once, a writer commits when it has this many bytes, over all its tables. It also caps a plain Stream Load, and a writer's memory, which never passes 24 MiB."),
+  flushRows: option("sink.buffer-flush.max-rows", integer(1, 5_000_000), 500_000, "Under at-least-once with plain Stream Load, a writer commits when it has this many rows."),
+  flushInterval: option("sink.buffer-flush.interval-ms", millis(1, 3_600_000), 300_000, "Under at-least-once, the longest that a row waits. Every checkpoint commits too."),
+  enqueueTimeout: option("sink.buffer-flush.enqueue-timeout-ms", millis(1), 600_000, "A warning is logged each time the job has waited this long for room in the buffer."),
+  chunkBytes: option("sink.chunk-limit", integer(1), 2 * MIB, "The size at which rows leave memory, as one request of a transaction. At most a quarter of the writer's memory is used."),
+  concurrentLoads: option("sink.io.thread-count", integer(1), 2, "A writer's uploads in flight, over all its tables."),
+};
+
+// biome-ignore format: one option a line reads as a table
+const ROWS = {
+  ignoreUpdateBefore: option("sink.ignore.update-before", flag, false, "By default an update that changes the key, or leaves a filter, deletes the old row. `true`, the official default, leaves it."),
+  deletes: option("sink.deletes", oneOf("apply", "ignore", "soft"), "apply", "`apply` needs a Primary Key table. `soft` keeps the row and marks it."),
+  softDeleteColumn: option("sink.soft-delete.column", text, "is_deleted", "The BOOLEAN column that marks a soft delete."),
+  ignoreUnknownFields: option("sink.ignore.unknown-fields", flag, false, "Drops fields that the table has no column for. By default they are an error."),
+  timeZone: optional("sink.time-zone", timeZone, "The zone in which instants are written to DATETIME. By default the job's `table.local-time-zone`, or UTC."),
+  sanitizeErrorLog: option("sink.sanitize-error-log", flag, false, "Keeps rows and values out of errors and logs. Dead letters still hold the row."),
+  wrapJsonAsArray: option("sink.wrap-json-as-array", flag, false, "A JSON string may be an array of rows."),
+  jsonColumnsFromSchema: option("sink.json.columns-from-flink-schema", flag, true, "Columns that the schema lacks get their DEFAULT. `false`, the official default, makes them NULL."),
+};
+
+// biome-ignore format: one option a line reads as a table
+const LOAD = {
+  format: optional("sink.properties.format", oneOf("json", "csv"), "By default `json` for objects and `csv` for strings."),
+  columns: optional("sink.properties.columns", text, "Source names, then `column=expression` items. A schema's fields map to the names by position, or by name under an explicit `json` format. `__op` is added where it is needed."),
+  columnSeparator: optional("sink.properties.column_separator", text, "CSV: text, or `\\x` and hex digits. By default a tab."),
+  rowDelimiter: optional("sink.properties.row_delimiter", text, "CSV: the same. By default a line feed."),
+  strictMode: option("sink.properties.strict_mode", flag, true, "A bad or over-long value is an error. `false`, the official default, stores NULL."),
+  maxFilterRatio: option("sink.properties.max_filter_ratio", ratio, 0, "The share of a transaction's rows that StarRocks may drop. They are counted and logged."),
+  partialUpdate: option("sink.properties.partial_update", flag, false, "Changes only the columns of the schema or of `columns`."),
+  partialUpdateMode: optional("sink.properties.partial_update_mode", oneOf("row", "column", "auto"), "By default `row`."),
+  mergeCondition: optional("sink.properties.merge_condition", text, "A row applies only if this column is at least the stored value. It rules out deletes."),
+  compression: optional("sink.properties.compression", oneOf("lz4_frame"), "Compresses requests. JSON needs StarRocks 3.2.7."),
+  timeoutSeconds: optional("sink.properties.timeout", integer(1, 259_200), "From begin to prepare. By default 600, or more if checkpoints are further apart."),
+  preparedTimeoutSeconds: optional("sink.properties.prepared_timeout", integer(1), "From prepare to commit; needs StarRocks 3.5.4. By default the frontend's setting under exactly-once, and 300 otherwise."),
+};
+
+// biome-ignore format: one option a line reads as a table
+const MERGE_COMMIT = {
+  mergeCommit: option("sink.properties.enable_merge_commit", flag, false, "StarRocks groups the writers' requests into one transaction per window. At-least-once only; needs StarRocks 3.4."),
+  mergeCommitInterval: optional("sink.properties.merge_commit_interval_ms", millis(1), "The window. Required under merge commit."),
+  mergeCommitParallel: option("sink.properties.merge_commit_parallel", integer(1), 3, "The parallelism of the server's load plan."),
+  mergeCommitAsync: option("sink.properties.merge_commit_async", flag, true, "The server answers on receipt, and the label is polled. A checkpoint waits for its labels either way."),
+  mergeCommitConcurrency: optional("sink.merge-commit.max-concurrent-requests", integer(-(2 ** 31)), "`0` loads a table's requests one at a time, in order. That is the default for a keyed table without `merge_condition`. Otherwise, or if negative, a writer has up to 32 in flight."),
+  mergeCommitChunkBytes: optional("sink.merge-commit.chunk.size", integer(1), "Bytes per request. By default 20 MiB, or 500 MiB in order, and at most `sink.buffer-flush.max-bytes`."),
+  labelPollDelay: option("sink.merge-commit.check-label-state.init-delay-ms", millis(0), 500, "The wait before the first poll of a label."),
+  labelPollInterval: option("sink.merge-commit.check-label-state.interval-ms", millis(1), 500, "The wait between polls."),
+  labelPollTimeout: optional("sink.merge-commit.check-label-state.timeout-ms", millis(1), "When polling gives up. By default the load's timeout."),
+};
+
+/** Every option by its typed field, in the sections of the reference page. */
+export const SECTIONS = {
+  Connection: CONNECTION,
+  Delivery: DELIVERY,
+  Buffering: BUFFERING,
+  Rows: ROWS,
+  "Load properties": LOAD,
+  "Merge commit": MERGE_COMMIT,
+};
+
+export const DEFINITIONS = { ...CONNECTION, ...DELIVERY, ...BUFFERING, ...ROWS, ...LOAD, ...MERGE_COMMIT };
+export type Definitions = typeof DEFINITIONS;
+
+export const OLDER_SPELLINGS: Readonly<Record<string, string>> = {
+  "sink.merge-commit.max-inflight-requests": MERGE_COMMIT.mergeCommitConcurrency.key,
+  "sink.merge-commit.check-state.init-delay-ms": MERGE_COMMIT.labelPollDelay.key,
+  "sink.merge-commit.check-state.interval-ms": MERGE_COMMIT.labelPollInterval.key,
+  "sink.merge-commit.check-state.timeout-ms": MERGE_COMMIT.labelPollTimeout.key,
+};
+
+const JAVA_CLIENT = "it tunes the Java HTTP client";
+
+/** Options of the official connector that are accepted with a warning, and why they have no effect. */
+export const WITHOUT_EFFECT = {
+  "sink.scan-frequency.ms": "flushes run on a timer, not by scanning",
+  "sink.use.new-sink-api": "it picks one of Flink's internal interfaces",
+  "sink.metric.histogram-window-size": "histograms have buckets, not samples",
+  "sink.exactly-once.enable-label-gen": "labels are always generated",
+  "sink.exactly-once.check-num-lingering-txn": "the labels in use are recorded, so none is searched for",
+  "sink.transaction.multi-table.buffer-size": "each table has a transaction of its own",
+  "sink.merge-commit.http.thread.num": JAVA_CLIENT,
+  "sink.merge-commit.http.max-connections": JAVA_CLIENT,
+  "sink.merge-commit.http.total-max-connections": JAVA_CLIENT,
+  "sink.merge-commit.http.idle-connection-timeout-ms": JAVA_CLIENT,
+  "sink.merge-commit.node-meta.update-interval-ms": "the frontend picks the backend for every request",
+  "sink.merge-commit.backend-direct-connection": "the frontend picks the backend for every request",
+} as const;
+
+export const MULTI_TABLE_KEY = "sink.transaction.multi-table.enabled";

@@ -1,0 +1,178 @@
+import { InvalidJobError, PermanentError } from "#rows";
+import type { Context } from "#runtime";
+import type { StarRocksCatalog } from "./catalog/catalog.js";
+import { definitionOf } from "./catalog/ddl.js";
+import { findColumn, mergesByKey, type TableInfo } from "./catalog/describe.js";
+import { nameOf } from "./catalog/sql-text.js";
+import { isAtLeast } from "./catalog/version.js";
+import { hasItem, OP } from "./encoding/columns-header.js";
+import { columnListOf } from "./encoding/layout.js";
+import { CSV_DIALECT } from "./encoding/load-headers.js";
+import { TableEncoding } from "./encoding/table-encoding.js";
+import { isSandboxed } from "./options/resolve.js";
+import type { Changes, Config, TableTarget } from "./options/types.js";
+import { deleteObstacle, undeletable } from "./writer/changes.js";
+
+/** What an attempt learns of the server before any data moves. */
+export interface Plan {
+  readonly version: string;
+  readonly hasTransactions: boolean;
+  readonly usesTransactions: boolean;
+  /** Over all writers. */
+  readonly maxTransactions: number;
+  /** For a sink of one table. */
+  readonly table?: TableInfo;
+}
+
+export type Warn = (message: string) => void;
+
+export async function planServer(
+  catalog: StarRocksCatalog,
+  config: Config,
+  context: Context,
+  warn: Warn,
+): Promise<Plan> {
+  const version = await catalog.version();
+  const need = (release: string, what: string, remedy: string): void => {
+    if (isAtLeast(version, release)) return;
+    throw new InvalidJobError(`${what} needs StarRocks ${release}, and this is ${version}. ${remedy}`);
+  };
+  const conditional = config.mergeCondition !== undefined || config.partialUpdateMode !== undefined;
+  const hasTransactions = isAtLeast(version, conditional ? "3.1.3" : "2.4");
+  if (config.version === "V2") {
+    need("2.4", "sink.version V2", "Set it to AUTO.");
+    if (conditional) need("3.1.3", "merge_condition or partial_update_mode under V2", "Set sink.version to AUTO.");
+  }
+  if (config.mergeCommit) need("3.4", "Merge commit", "Remove sink.properties.enable_merge_commit.");
+  if (config.compression) {
+    const remedy = "Remove sink.properties.compression.";
+    if (config.format === "csv") need("2.4", "Compression", remedy);
+    else need("3.2.7", "Compressed JSON", remedy);
+  }
+  const wanted = config.version !== "V1" && !config.mergeCommit;
+  const usesTransactions = hasTransactions && wanted && (config.semantic === "exactly-once" || config.useTransactions);
+
+  if (config.preparedTimeoutSeconds !== undefined && !(usesTransactions && isAtLeast(version, "3.5.4"))) {
+    warn("sink.properties.prepared_timeout has no effect: it needs transactions, and StarRocks 3.5.4.");
+  }
+  if (usesTransactions && (config.timeoutSeconds ?? Infinity) * 1000 <= context.checkpointInterval) {
+    warn("sink.properties.timeout is below the checkpoint interval, so rows may have to be sent twice. Raise it.");
+  }
+  if (!hasTransactions && context.hasDeadLetterRoute) {
+    warn(`On StarRocks ${version}, rows that the server rejects can't be singled out, and they stop the job.`);
+  }
+  if ((config.parallelism ?? 0) > context.parallelism) {
+    warn(`sink.parallelism is ${config.parallelism}, and the job has only ${context.parallelism} workers.`);
+  }
+  const limit = usesTransactions ? await catalog.frontendSetting("max_running_txn_num_per_db") : undefined;
+  const assumed = isAtLeast(version, "3.1") ? 1000 : 100;
+  const maxTransactions = Math.min(config.maxTransactions, Math.floor((limit ?? assumed) / 2));
+  return { version, hasTransactions, usesTransactions, maxTransactions };
+}
+
+/** Reads a table's columns. In the sandbox, a missing table is first created from the target's schema. */
+export async function findTable(
+  catalog: StarRocksCatalog,
+  config: Config,
+  { settings }: Pick<Context, "settings">,
+  target: TableTarget,
+): Promise<TableInfo> {
+  let table = await catalog.table(target);
+  if (!table && isSandboxed(settings)) {
+    if (!target.schema) {
+      throw new InvalidJobError(
+        `The sandbox has no table ${nameOf(target)}, and the sink has no schema to create it from. Give it one, as in starrocks({ …, schema: t.row({ id: t.bigint() }), primaryKey: ["id"] }).`,
+      );
+    }
+    const definition = definitionOf(target, target.schema, target.primaryKey);
+    const mark = { name: config.softDeleteColumn, sqlType: "BOOLEAN", nullable: true };
+    await catalog.createDatabase(target.database);
+    await catalog.createTable({
+      ...definition,
+      columns: [...definition.columns, ...(config.deletes === "soft" ? [mark] : [])],
+    });
+    table = await catalog.table(target);
+  }
+  if (!table) {
+    throw new PermanentError(
+      `StarRocks has no table ${nameOf(target)}, or the account ${config.username} can't see it. Create it, check database-name and table-name, or grant the account SELECT and INSERT.`,
+    );
+  }
+  checkOptions(table, config, target);
+  return table;
+}
+
+function checkOptions(table: TableInfo, config: Config, { primaryKey }: TableTarget): void {
+  const name = nameOf(table);
+  const sorted = (names: readonly string[]): string =>
+    names
+      .map((each) => each.toLowerCase())
+      .sort()
+      .join(", ");
+  if (table.model === "primary" && primaryKey?.length && sorted(primaryKey) !== sorted(table.keys)) {
+    // A wider key is safe, since an update that changes it deletes the old row.
+    const wider = primaryKey.every((key) => findColumn(table, key)?.key) && !config.ignoreUpdateBefore;
+    if (!wider) {
+      throw new InvalidJobError(
+        `The primary key of ${name} is (${table.keys.join(", ")}), and the sink declares (${primaryKey.join(", ")}). Make them agree.`,
+      );
+    }
+  }
+  if (findColumn(table, OP))
+    throw new InvalidJobError(`${name} has a column ${OP}, which StarRocks reserves. Rename it.`);
+  const list = columnListOf(config);
+  const needsKey = [
+    config.partialUpdate && "partial_update",
+    config.mergeCondition && "merge_condition",
+    list && hasItem([...list.sources, ...list.mappings], OP) && `${OP} in columns`,
+  ].find(Boolean);
+  if (needsKey && table.model !== "primary") {
+    throw new InvalidJobError(`The option ${needsKey} needs a Primary Key table, and ${name} is not one.`);
+  }
+  if (config.deletes === "soft" && !findColumn(table, config.softDeleteColumn)) {
+    throw new InvalidJobError(
+      `Soft deletes need the BOOLEAN column "${config.softDeleteColumn}" in ${name}. Add it, or name another in sink.soft-delete.column.`,
+    );
+  }
+}
+
+/** Refuses rows or changes that the table can't take. `changes` is absent where the job doesn't know them. */
+export function checkRows(
+  table: TableInfo,
+  config: Config,
+  plan: Plan,
+  { schema }: TableTarget,
+  changes: Changes | undefined,
+  warn: Warn,
+): void {
+  // Making the encoder is the check.
+  new TableEncoding(table, schema, { config, ...plan, hasDeadLetterRoute: false, notice: warn });
+  const obstacle = deleteObstacle(table, config);
+  const retracts = changes?.updates && !config.ignoreUpdateBefore;
+  if (obstacle && changes?.deletes) throw new InvalidJobError(undeletable(obstacle, "deletes"));
+  if (obstacle && retracts && !mergesByKey(table)) throw new InvalidJobError(undeletable(obstacle, "updates"));
+  if (obstacle && !changes && (table.model === "unique" || table.model === "unknown")) {
+    warn(`Deletes can't be applied, and one would stop the job: ${obstacle}.`);
+  }
+  if (changes?.updates && table.model === "aggregate") {
+    warn(`${nameOf(table)} folds in every version of an updated row, which is right only for REPLACE columns.`);
+  }
+  if (!schema) return;
+  const csvOptions = [
+    config.format !== "csv" && config.columnSeparator && "column_separator",
+    config.format !== "csv" && config.rowDelimiter && "row_delimiter",
+    ...CSV_DIALECT.filter((name) => config.properties[name]),
+  ].filter(Boolean);
+  if (csvOptions.length > 0) {
+    const how = config.format === "csv" ? "as CSV without quoting" : "as JSON";
+    warn(`sink.properties.${csvOptions.join(" and ")} has no effect, since typed rows travel ${how}.`);
+  }
+  for (const { name, type } of schema.type.fields) {
+    const to = findColumn(table, name)?.type;
+    if ((type.kind === "timestamp" || type.kind === "instant") && type.precision > 6 && to?.kind === "timestamp") {
+      warn(`DATETIME holds microseconds, so "${name}" loses its last ${type.precision - 6} digits.`);
+    } else if (type.kind === "decimal" && to?.kind === "decimal" && type.scale > to.scale) {
+      warn(`"${name}" has ${type.scale} digits after the point, and is rounded to the column's ${to.scale}.`);
+    }
+  }
+}

@@ -1,0 +1,178 @@
+import { messageOf } from "#rows";
+import type { Context } from "#runtime";
+import { commonHeaders, type Headers } from "../encoding/load-headers.js";
+import { type HttpBody, type HttpRequest, type HttpResponse, type Network, NetworkError } from "../network/contract.js";
+import { limitsOf, starrocksNetwork } from "../network/service.js";
+import { mapAddress, parseLoadUrl } from "../options/addresses.js";
+import { required } from "../options/resolve.js";
+import type { Config, TableName } from "../options/types.js";
+import { failureOf, type LabelState, LoadError, parseReply, printable, type Reply, stateOf } from "./replies.js";
+
+const MAX_REDIRECTS = 4;
+
+export interface Call {
+  readonly method: HttpRequest["method"];
+  readonly path: string;
+  readonly headers?: Headers;
+  readonly body?: HttpBody;
+  /** The node to ask, in place of a frontend. */
+  readonly at?: string | undefined;
+  readonly socketTimeout?: number | undefined;
+}
+
+/** The call got no answer. */
+export class Unanswered extends LoadError {
+  constructor(
+    message: string,
+    /** False only if the call can't have taken effect. */
+    readonly mayHaveArrived: boolean,
+    /** A frontend answered, and sent the call to an address that didn't. */
+    readonly redirected: boolean,
+  ) {
+    super(message, "outage");
+  }
+}
+
+export function tablePath({ database, table }: TableName, action: string): string {
+  return `/api/${encodeURIComponent(database)}/${encodeURIComponent(table)}/${action}`;
+}
+
+/** HTTP calls to one cluster. It follows redirects and moves between frontends, and never repeats a call that may have arrived. */
+export class LoadClient {
+  readonly frontends: readonly string[];
+  private readonly network: Network;
+  private readonly token: string;
+  private readonly headers: Headers;
+  private readonly answered = new Set<string>();
+  private current = 0;
+
+  constructor(
+    private readonly config: Config,
+    private readonly context: Pick<Context, "service" | "signal">,
+  ) {
+    this.frontends = parseLoadUrl(required(config, "loadUrl"));
+    this.network = context.service(starrocksNetwork);
+    this.token = Buffer.from(`${config.username}:${config.password}`).toString("base64");
+    this.headers = { ...commonHeaders(config), authorization: `Basic ${this.token}` };
+  }
+
+  get hasReachedFrontend(): boolean {
+    return this.answered.size > 0;
+  }
+
+  get hasReachedOtherNode(): boolean {
+    return [...this.answered].some((origin) => !this.frontends.includes(origin));
+  }
+
+  async call(call: Call): Promise<Reply> {
+    if (call.at) return this.follow(call.at, call);
+    const failures: Unanswered[] = [];
+    for (let first = this.current, tried = 0; tried < this.frontends.length; tried++) {
+      const index = (first + tried) % this.frontends.length;
+      const next = (index + 1) % this.frontends.length;
+      try {
+        const reply = await this.follow(this.frontends[index], call);
+        this.current = reply.http >= 500 || !reply.status ? next : index;
+        return reply;
+      } catch (error) {
+        this.current = next;
+        if (!(error instanceof Unanswered) || error.mayHaveArrived) throw error;
+        failures.push(error);
+      }
+    }
+    const redirected = failures.some((failure) => failure.redirected);
+    const advice = redirected
+      ? "The frontend chose that address. If it can't be reached from here, rewrite it with the option sink.be-host-mapping-list."
+      : "Check load-url, and that the cluster is up.";
+    throw new Unanswered(`${failures.map(messageOf).join("; ")}. ${advice}`, false, redirected);
+  }
+
+  transaction(
+    action: "begin" | "load" | "prepare" | "commit" | "rollback",
+    { database, table }: TableName,
+    label: string,
+    call: Partial<Call> = {},
+  ): Promise<Reply> {
+    return this.call({
+      ...call,
+      method: action === "load" ? "PUT" : "POST",
+      path: `/api/transaction/${action}`,
+      headers: { ...call.headers, label, db: database, table },
+    });
+  }
+
+  async labelState(database: string, label: string): Promise<{ state: LabelState; reply: Reply }> {
+    const path = `/api/${encodeURIComponent(database)}/get_load_state?label=${encodeURIComponent(label)}`;
+    const reply = await this.call({ method: "GET", path });
+    const state = stateOf(reply);
+    if (!state) throw failureOf(reply, `tell the state of the label ${label}`);
+    return { state, reply };
+  }
+
+  /** Asks the frontends in turn, and gives the first answer without following its redirect. */
+  async firstHop(call: Call): Promise<{ status: number; location: URL | undefined }> {
+    for (let index = 0; ; index++) {
+      const url = new URL(this.frontends[index] + call.path);
+      try {
+        const { status, location } = await this.hop(url, call);
+        return { status, location: location === undefined ? undefined : this.resolve(location, url) };
+      } catch (error) {
+        if (!(error instanceof NetworkError) || index === this.frontends.length - 1) throw error;
+      }
+    }
+  }
+
+  /** Fetches a URL that a reply named, if it is on a node that this client has been sent to. */
+  async download(address: string, timeout: number): Promise<string> {
+    const url = this.resolve(address, undefined);
+    if (!this.answered.has(url.origin)) throw new Error("it is not on a node that took part in the load");
+    const response = await this.hop(url, { method: "GET", path: "", socketTimeout: timeout });
+    if (response.status !== 200) throw new Error(`HTTP ${response.status}`);
+    return response.body;
+  }
+
+  private async follow(start: string, call: Call): Promise<Reply> {
+    let url = new URL(start + call.path);
+    for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
+      let response: HttpResponse;
+      try {
+        response = await this.hop(url, call);
+      } catch (error) {
+        if (!(error instanceof NetworkError)) throw error;
+        const who = hops === 0 ? start : `${start} redirected to ${url.origin}, which`;
+        throw new Unanswered(`${who} didn't answer (${printable(error.message)})`, error.connected, hops > 0);
+      }
+      this.answered.add(url.origin);
+      if (response.status !== 307 || !response.location) {
+        // A proxy's error page may echo the request.
+        return parseReply({ ...response, body: response.body.replaceAll(this.token, "[redacted]") }, url.origin);
+      }
+      url = this.resolve(response.location, url);
+    }
+    throw new LoadError(`StarRocks at ${start} redirected ${call.path} over ${MAX_REDIRECTS} times.`, "outage");
+  }
+
+  private resolve(location: string, base: URL | undefined): URL {
+    const url = URL.canParse(location, base?.href) ? new URL(location, base) : undefined;
+    if (!url || !/^https?:$/.test(url.protocol)) {
+      throw new LoadError(`StarRocks named the address "${printable(location)}", which is not an HTTP URL.`, "other");
+    }
+    // A redirect always says http, also to a leader that speaks only TLS.
+    if (this.frontends.includes(`https://${url.host}`)) url.protocol = "https:";
+    return mapAddress(url, this.config.backendAddresses);
+  }
+
+  private hop(url: URL, { method, headers, body, socketTimeout }: Call): Promise<HttpResponse> {
+    const limits = limitsOf(this.config);
+    return this.network.request({
+      ...limits,
+      socketTimeout: socketTimeout ?? limits.socketTimeout,
+      continueTimeout: this.config.continueTimeout,
+      signal: this.context.signal,
+      method,
+      url: url.origin + url.pathname + url.search,
+      headers: { ...this.headers, ...headers, ...(body && { expect: "100-continue" }) },
+      body,
+    });
+  }
+}

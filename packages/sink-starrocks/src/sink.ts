@@ -1,0 +1,135 @@
+import { InvalidJobError, type Schema } from "#rows";
+import type { Context, Sink } from "#runtime";
+import { StarRocksCatalog } from "./catalog/catalog.js";
+import { nameOf } from "./catalog/sql-text.js";
+import { diagnose } from "./doctor/diagnose.js";
+import { required, resolveOptions, withSettings } from "./options/resolve.js";
+import type {
+  Changes,
+  Config,
+  Semantic,
+  StarRocksOptions,
+  StarRocksTablesOptions,
+  TableRouting,
+  TableTarget,
+} from "./options/types.js";
+import { checkRows, findTable, type Plan, planServer } from "./plan.js";
+import { type KeyOf, keyOfRows, narrowed } from "./routing.js";
+import { StarRocksCommitter } from "./transactions/committer.js";
+import { Link } from "./transactions/link.js";
+import type { Handle } from "./transactions/stored.js";
+import { type Records, StarRocksWriter } from "./writer/writer.js";
+
+export type StarRocksSink<T> = Sink<T, Handle, Plan>;
+type FlinkOptions = Readonly<Record<string, string>>;
+
+interface Blueprint<T> {
+  readonly config: Config;
+  readonly target: string;
+  readonly changes: Changes | undefined;
+  /** `schema` is the stream's. */
+  records(schema: Schema | undefined): Records<T>;
+  keyOf(plan: Plan, schema: Schema | undefined): KeyOf<T> | undefined;
+}
+
+function sinkOf<T>(blueprint: Blueprint<T>): StarRocksSink<T> {
+  const { config: given, changes } = blueprint;
+  const configIn = (context: Context): Config => withSettings(given, context.settings);
+  const onlyTable = (schema: Schema | undefined): TableTarget | undefined => {
+    const { target } = blueprint.records(schema);
+    return typeof target === "function" ? undefined : target;
+  };
+  return {
+    name: "starrocks",
+    target: blueprint.target,
+    guarantee: given.blackhole ? "none" : given.semantic,
+    async plan(context) {
+      const config = configIn(context);
+      required(config, "loadUrl");
+      const warn = (message: string): void => context.log.warn(message);
+      config.warnings.forEach(warn);
+      const catalog = new StarRocksCatalog(config, context);
+      try {
+        const plan = await planServer(catalog, config, context, warn);
+        const target = onlyTable(context.schema);
+        if (!target) return plan;
+        const table = await findTable(catalog, config, context, target);
+        checkRows(table, config, plan, target, changes, warn);
+        return { ...plan, table };
+      } finally {
+        catalog.close();
+      }
+    },
+    routeBy: (plan, schema) => narrowed(blueprint.keyOf(plan, schema), given.parallelism),
+    openWriter: (context, plan) =>
+      new StarRocksWriter(configIn(context), context, plan, blueprint.records(context.schema)),
+    openCommitter: (context, plan) => new StarRocksCommitter(new Link(configIn(context), context, "c"), plan),
+    diagnose: (context) => diagnose(configIn(context), context, onlyTable(context.schema), changes),
+  };
+}
+
+function oneTable<T>(options: StarRocksOptions<T>, semantic: Semantic, changes: Changes | undefined): StarRocksSink<T> {
+  const { schema, primaryKey, toRow, isDelete, ...connector } = options;
+  const config = resolveOptions(connector, semantic);
+  const name = { database: required(config, "database"), table: required(config, "table") };
+  const schemaFor = (stream: Schema | undefined): Schema | undefined => schema ?? (toRow ? undefined : stream);
+  return sinkOf({
+    config,
+    target: nameOf(name),
+    changes: isDelete ? { updates: false, deletes: true } : changes,
+    records: (stream) => ({ target: { ...name, schema: schemaFor(stream), primaryKey }, toRow, isDelete }),
+    keyOf: (plan, stream) => keyOfRows(config, plan, schemaFor(stream), toRow),
+  });
+}
+
+function manyTables<T>(options: StarRocksTablesOptions<T>, semantic: Semantic): StarRocksSink<T> {
+  const { tableOf, keyOf, toRow, isDelete, ...connector } = options;
+  const config = resolveOptions(connector, semantic);
+  if (typeof tableOf !== "function") throw new InvalidJobError("starrocksTables needs the function tableOf.");
+  if ((config.database ?? "*") !== "*" || (config.table ?? "*") !== "*") {
+    throw new InvalidJobError("A StarRocks sink of many tables takes no database-name or table-name. Remove them.");
+  }
+  return sinkOf({
+    config,
+    target: "StarRocks tables",
+    changes: undefined,
+    records: () => ({ target: tableOf, toRow, isDelete }),
+    keyOf: () => (keyOf === false ? undefined : (keyOf ?? ((record) => nameOf(tableOf(record))))),
+  });
+}
+
+/** Loads one StarRocks table, exactly once unless `semantic` says otherwise. Records are objects, arrays or strings. */
+export function starrocks<T>(options: StarRocksOptions<T>): StarRocksSink<T> {
+  return oneTable(options, "exactly-once", undefined);
+}
+
+/** Loads any number of tables under one memory limit. Each is looked up when its first record comes. */
+export function starrocksTables<T>(options: StarRocksTablesOptions<T>): StarRocksSink<T> {
+  return manyTables(options, "exactly-once");
+}
+
+export interface PlannedRows {
+  readonly schema: Schema;
+  readonly primaryKey?: readonly string[] | undefined;
+  readonly changes?: Changes | undefined;
+  /** Unless the options name a zone. */
+  readonly timeZone?: string | undefined;
+}
+
+function inZone(options: FlinkOptions, timeZone: string | undefined): FlinkOptions {
+  return timeZone === undefined ? options : { "sink.time-zone": timeZone, ...options };
+}
+
+/** For SQL: the options of a `WITH` clause, with Flink's default of at-least-once. */
+export function starrocksFromOptions(options: FlinkOptions, rows: PlannedRows): StarRocksSink<unknown> {
+  const { schema, primaryKey, changes, timeZone } = rows;
+  return oneTable({ ...inZone(options, timeZone), schema, primaryKey }, "at-least-once", changes);
+}
+
+/** For pipelines: the same, over many tables. */
+export function starrocksTablesFromOptions<T>(
+  options: FlinkOptions,
+  { timeZone, ...routing }: TableRouting<T> & Pick<PlannedRows, "timeZone">,
+): StarRocksSink<T> {
+  return manyTables({ ...inZone(options, timeZone), ...routing }, "at-least-once");
+}

@@ -1,0 +1,178 @@
+import { type Json, PermanentError } from "#rows";
+import type { CommitAttempt, Committer, Prepared } from "#runtime";
+import { CSV_DIALECT } from "../encoding/load-headers.js";
+import type { Plan } from "../plan.js";
+import { LoadError } from "../protocol/replies.js";
+import { Semaphore } from "../semaphore.js";
+import { abortLabel, rangesIn, sweep } from "./abort.js";
+import { type Batch, spooledBatch } from "./batch.js";
+import type { Link } from "./link.js";
+import { loadPlain } from "./plain-load.js";
+import { isAboutRows, isFull, rejection } from "./rejected-rows.js";
+import { Retries } from "./retries.js";
+import { type Outcome, settle } from "./settle.js";
+import { checkVersion, describeHandle, type Handle, type Load, type Progress } from "./stored.js";
+import { Transaction } from "./transaction.js";
+
+/** How long a spooled batch waits for room before the job's own later transactions are suspected of holding it. */
+const STARVATION = 30_000;
+const CONCURRENT_COMMITS = 16;
+
+/** A transaction ignores CSV quoting, so such rows go only by plain Stream Load. */
+export function suitsTransactions({ headers }: Load): boolean {
+  return !CSV_DIALECT.some((name) => name in headers);
+}
+
+/** The second phase. A label commits here only after it was prepared and then listed by a durable write. */
+export class StarRocksCommitter implements Committer<Handle> {
+  private readonly commits = new Semaphore(CONCURRENT_COMMITS);
+  private readonly redos: Semaphore;
+  /** Restored, prepared and not yet offered, oldest first. */
+  private readonly waiting = new Map<string, Handle>();
+  /** By database, the last label that a plain load made visible. */
+  private readonly witnesses = new Map<string, string>();
+  private readonly inHand = new Set<Handle>();
+
+  constructor(
+    private readonly link: Link,
+    private readonly plan: Plan,
+  ) {
+    const { clock, metrics } = link.context;
+    this.redos = new Semaphore(2 * link.config.concurrentLoads);
+    metrics.gauge("starrocks_oldest_pending_seconds", "The age of the oldest batch that waits for its commit.", () =>
+      [...this.inHand].reduce((oldest, { stagedAt }) => Math.max(oldest, (clock.now() - stagedAt) / 1000), 0),
+    );
+  }
+
+  async recover(pending: readonly Handle[], notes: Readonly<Record<string, Json>>): Promise<void> {
+    const { config, context } = this.link;
+    const listed = new Set<string>();
+    for (const handle of pending.map(checkVersion)) {
+      if (handle.stage !== "spooled") listed.add(handle.label);
+      if (handle.stage === "prepared") this.waiting.set(handle.label, handle);
+    }
+    const earlier = rangesIn(notes).filter(([, range]) => range.epoch < context.epoch);
+    if (config.abortLingering) for (const [stem, range] of earlier) await sweep(this.link, stem, range, listed);
+    // A dead run's last request may arrive after the first sweep, so each range is kept for a second.
+    await Promise.all(
+      earlier.map(([stem, range]) => context.note(stem, range.swept ? undefined : { ...range, swept: true })),
+    );
+  }
+
+  async commit(prepared: Prepared<Handle>, attempt: CommitAttempt<Handle>): Promise<void> {
+    const { context } = this.link;
+    const first = checkVersion(prepared.handle);
+    const [spool] = prepared.spools ?? [];
+    const batch = spooledBatch(context.spools, spool, first, first);
+    const startedAt = context.clock.now();
+    let handle = first;
+    const record = async (progress: Progress): Promise<void> => {
+      const { version, database, table, headers, idempotent, rows, bytes, stagedAt } = first;
+      handle = { version, database, table, headers, idempotent, rows, bytes, stagedAt, ...progress };
+      await attempt.replace(handle, describeHandle(handle));
+    };
+
+    this.inHand.add(first);
+    if (first.stage === "prepared") this.waiting.delete(first.label);
+    try {
+      let outcome = await this.finishOff(batch, first, attempt.restored);
+      const retries = new Retries(this.link);
+      for (let redone = false; outcome === "redo"; redone = true) {
+        if (handle.stage !== "spooled") {
+          const lost = `StarRocks no longer holds ${describeHandle(handle)}.`;
+          if (redone) await retries.after(new LoadError(lost, "other"));
+          else context.log.warn(`${lost} They are loaded again from the spool.`);
+          // Once this is durable, it no longer matters if the server forgets the label.
+          await record({ stage: "spooled" });
+        }
+        outcome = await this.redos.run(async () => {
+          const progress = await this.stage(batch, attempt.restored);
+          if (!progress) return "done";
+          await record(progress);
+          return this.finishOff(batch, progress, false);
+        });
+      }
+      if (outcome === "stop") throw inDoubt(handle, spool.name);
+      if (outcome === "skip")
+        context.log.warn(`Taking ${describeHandle(handle)} as committed, since in-doubt is skip.`);
+      else this.link.countCommitted(batch, startedAt);
+    } catch (error) {
+      if (!isAboutRows(error)) throw error;
+      const wayOut = `They are kept in ${spool.name}. Change the table so that it takes them, or allow their loss with sink.properties.max_filter_ratio, and run the same command again.`;
+      throw await rejection(this.link, error, wayOut);
+    } finally {
+      this.inHand.delete(first);
+    }
+  }
+
+  async finish(notes: Readonly<Record<string, Json>>): Promise<void> {
+    const ranges = rangesIn(notes);
+    for (const [stem, range] of ranges) {
+      const isOurs = this.link.config.abortLingering || range.epoch === this.link.context.epoch;
+      if (isOurs) await sweep(this.link, stem, range, new Set());
+    }
+    await Promise.all(ranges.map(([stem]) => this.link.context.note(stem, undefined)));
+  }
+
+  /** For progress that is durable. */
+  private async finishOff(batch: Batch, progress: Progress, restored: boolean): Promise<Outcome> {
+    if (progress.stage === "spooled") return "redo";
+    const { link } = this;
+    const { database, idempotent } = batch.load;
+    const doubt = { mayBeCommitted: restored, idempotent, policy: link.config.inDoubt };
+    const outcome = await this.commits.run(() =>
+      progress.stage === "prepared"
+        ? settle(link, batch.load, progress.label, doubt)
+        : loadPlain(link, batch, { ...progress, ...doubt }),
+    );
+    if (outcome === "done" && progress.stage === "sent") this.witnesses.set(database, progress.label);
+    link.labels.release(database, progress.label);
+    return outcome;
+  }
+
+  /** Gets the rows as far as they can go before their new label is recorded. */
+  private async stage(batch: Batch, restored: boolean): Promise<Progress | undefined> {
+    const { link } = this;
+    const { clock } = link.context;
+    if (!this.plan.usesTransactions || !suitsTransactions(batch.load)) {
+      const witness = this.witnesses.get(batch.load.database);
+      return { stage: "sent", witness, label: await link.labels.take(batch.load), sentAt: clock.now() };
+    }
+    const retries = new Retries(link);
+    for (let since = clock.now(); ; ) {
+      try {
+        const label = await Transaction.stage(link, batch);
+        return label === undefined ? undefined : { stage: "prepared", label };
+      } catch (error) {
+        if (isAboutRows(error)) throw error;
+        if (isFull(error) && clock.now() - since >= STARVATION) {
+          // After a restart, writers hold no transactions, and every prepared one is known here.
+          if (!restored) throw error;
+          await this.makeRoom(batch.load.database);
+          since = clock.now();
+        }
+        await retries.after(error);
+      }
+    }
+  }
+
+  /** Gives up the newest of the job's prepared transactions, which must commit later and can be redone. */
+  private async makeRoom(database: string): Promise<void> {
+    const { link } = this;
+    const newest = [...this.waiting].findLast(([, handle]) => handle.database === database);
+    if (!newest) return;
+    const [label, handle] = newest;
+    this.waiting.delete(label);
+    await new Retries(link).run(() => abortLabel(link.client, handle, label, link.config.socketTimeout));
+  }
+}
+
+function inDoubt(handle: Handle, spool: string): PermanentError {
+  const when = new Date(handle.stagedAt).toISOString();
+  return new PermanentError(
+    `StarRocks has forgotten what became of ${describeHandle(handle)} at ${when}. They may or may not have been committed, and loading them twice would change the table.
+  They are kept in ${spool}, in the state folder. Look for them in the table, then run the job once with one of these (the option is sink.exactly-once.in-doubt):
+    --set starrocks.in-doubt=reload   if they are missing
+    --set starrocks.in-doubt=skip     if they are there`,
+  );
+}

@@ -1,0 +1,78 @@
+import { checksum } from "#rows";
+import type { Context, SinkContext } from "#runtime";
+import type { Config, TableName } from "../options/types.js";
+import { Semaphore } from "../semaphore.js";
+import { type LabelRange, STORED_VERSION } from "./stored.js";
+
+/** Labels are recorded this many at a time. Recovery asks about each. */
+const BLOCK = 16;
+const LABEL = /^(.+)-([0-9a-z]{12})-(\d+)-(?:w\d+|c)-[0-9a-z]+-\d+$/;
+
+export function labelPrefixOf(config: Config, { jobName }: Pick<Context, "jobName">): string {
+  return config.labelPrefix ?? (jobName.replace(/[^-\w]+/g, "_").slice(0, 60) || "tailrace");
+}
+
+/** Gives `undefined` for a label that no Tailrace job made. */
+export function parseLabel(label: string): { prefix: string; identity: string; epoch: number } | undefined {
+  const match = LABEL.exec(label);
+  return match ? { prefix: match[1], identity: match[2], epoch: Number(match[3]) } : undefined;
+}
+
+export function labelsIn(stem: string, { from, to }: LabelRange): string[] {
+  return Array.from({ length: to - from }, (_, offset) => `${stem}-${from + offset}`);
+}
+
+interface Series {
+  readonly stem: string;
+  readonly turn: Semaphore;
+  next: number;
+  recordedUpTo: number;
+  /** The numbers that may be running, lowest first. */
+  readonly running: Set<number>;
+}
+
+/** Hands out labels that no run has used, each only after a durable note covers it. */
+export class LabelBook {
+  private readonly series = new Map<string, Series>();
+
+  /** `writer` is `w` and the worker's number, or `c` for the committer. */
+  constructor(
+    private readonly config: Config,
+    private readonly context: SinkContext,
+    private readonly writer: string,
+  ) {}
+
+  take({ database, table }: TableName): Promise<string> {
+    const series = this.seriesOf(database);
+    return series.turn.run(async () => {
+      if (series.next === series.recordedUpTo) {
+        const [from = series.next] = series.running;
+        const to = series.next + BLOCK;
+        const range: LabelRange = { version: STORED_VERSION, database, table, epoch: this.context.epoch, from, to };
+        await this.context.note(series.stem, range);
+        series.recordedUpTo = to;
+      }
+      series.running.add(series.next);
+      return `${series.stem}-${series.next++}`;
+    });
+  }
+
+  /** For a label whose transaction has ended. */
+  release(database: string, label: string): void {
+    const { stem, running } = this.seriesOf(database);
+    if (label.startsWith(`${stem}-`)) running.delete(Number(label.slice(stem.length + 1)));
+  }
+
+  private seriesOf(database: string): Series {
+    let series = this.series.get(database);
+    if (!series) {
+      const { identity, epoch, operatorId } = this.context;
+      // Open labels must differ over the whole cluster, so also between a job's sinks and databases.
+      const tag = (checksum(Buffer.from(`${operatorId}\0${database}`)) >>> 0).toString(36);
+      const stem = [labelPrefixOf(this.config, this.context), identity, epoch, this.writer, tag].join("-");
+      series = { stem, turn: new Semaphore(1), next: 0, recordedUpTo: 0, running: new Set() };
+      this.series.set(database, series);
+    }
+    return series;
+  }
+}

@@ -1,0 +1,63 @@
+import type { Metrics, SinkContext } from "#runtime";
+import type { Config, TableName } from "../options/types.js";
+import { LoadClient } from "../protocol/client.js";
+import { Semaphore } from "../semaphore.js";
+import { LabelBook } from "./labels.js";
+
+const LATENCY_BUCKETS = [0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60];
+const DEFAULT_TIMEOUT = 600;
+const LONGEST_TIMEOUT = 259_200;
+
+function metricsOf(metrics: Metrics) {
+  return {
+    bytes: metrics.counter("starrocks_total_flush_bytes", "Bytes committed, before compression."),
+    rows: metrics.counter("starrocks_total_flush_rows", "Rows committed, filtered ones included."),
+    succeeded: metrics.counter("starrocks_total_flush_succeeded_times", "Batches committed."),
+    failed: metrics.counter("starrocks_total_flush_failed_times", "Tries that failed."),
+    filtered: metrics.counter("starrocks_total_filtered_rows", "Rows that StarRocks dropped under max_filter_ratio."),
+    latency: metrics.histogram(
+      "starrocks_commit_latency_seconds",
+      "From asking to commit until it is confirmed.",
+      LATENCY_BUCKETS,
+    ),
+  };
+}
+
+/** The seconds that a transaction may stay open: long enough to reach the next checkpoint. */
+export function openTimeoutOf(config: Config, checkpointInterval: number): number {
+  const longestOpen = Math.min(
+    checkpointInterval,
+    config.semantic === "exactly-once" ? Infinity : config.flushInterval,
+  );
+  return config.timeoutSeconds ?? Math.min(LONGEST_TIMEOUT, Math.max(DEFAULT_TIMEOUT, Math.ceil(longestOpen / 500)));
+}
+
+/** What one writer, or the committer, needs in order to talk to the cluster. */
+export class Link {
+  readonly client: LoadClient;
+  readonly labels: LabelBook;
+  readonly metrics: ReturnType<typeof metricsOf>;
+  readonly uploads: Semaphore;
+  readonly openTimeout: number;
+  /** Labels that must never commit, and that aren't known to be aborted yet. */
+  readonly abandoned = new Map<string, TableName>();
+
+  constructor(
+    readonly config: Config,
+    readonly context: SinkContext,
+    writer: string,
+  ) {
+    this.client = new LoadClient(config, context);
+    this.labels = new LabelBook(config, context, writer);
+    this.metrics = metricsOf(context.metrics);
+    this.uploads = new Semaphore(config.concurrentLoads);
+    this.openTimeout = openTimeoutOf(config, context.checkpointInterval);
+  }
+
+  countCommitted({ rows, bytes }: { rows: number; bytes: number }, startedAt: number): void {
+    this.metrics.rows.add(rows);
+    this.metrics.bytes.add(bytes);
+    this.metrics.succeeded.add();
+    this.metrics.latency.observe(Math.max(0, this.context.clock.now() - startedAt) / 1000);
+  }
+}

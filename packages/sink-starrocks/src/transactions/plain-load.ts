@@ -1,0 +1,140 @@
+import { nameOf } from "../catalog/sql-text.js";
+import { type Headers, loadHeaders } from "../encoding/load-headers.js";
+import type { HttpBody } from "../network/contract.js";
+import { tablePath } from "../protocol/client.js";
+import { countsOf, failureOf, isSuccess, LoadError, printable, type Reply, textField } from "../protocol/replies.js";
+import type { Batch } from "./batch.js";
+import { afterLoad, type Doubt, wasNeverLoaded } from "./decisions.js";
+import type { Link } from "./link.js";
+import { isAboutRows } from "./rejected-rows.js";
+import { Retries } from "./retries.js";
+import { awaitVisible, type Outcome } from "./settle.js";
+import { mayDropAll, reportFiltered } from "./transaction.js";
+
+async function bodyOf({ config, context }: Link, batch: Batch): Promise<HttpBody> {
+  async function* chunks(): AsyncIterable<Buffer> {
+    for await (const chunk of batch.chunks()) yield chunk.bytes;
+  }
+  if (!config.compression) return { length: batch.bytes, chunks };
+  // The server reads only the first frame of a JSON body.
+  const whole = Buffer.allocUnsafe(batch.bytes);
+  let length = 0;
+  for await (const bytes of chunks()) length += bytes.copy(whole, length);
+  const frame = await context.compress(whole);
+  return { length: frame.length, chunks: () => [frame] };
+}
+
+async function put(link: Link, batch: Batch, headers: Headers, extraWait = 0): Promise<Reply> {
+  const { config, client, openTimeout } = link;
+  return client.call({
+    method: "PUT",
+    path: tablePath(batch.load, "_stream_load"),
+    headers: { ...loadHeaders(config, batch.load.headers), timeout: String(openTimeout), ...headers },
+    body: await bodyOf(link, batch),
+    socketTimeout: config.socketTimeout > 0 ? config.socketTimeout + extraWait : 0,
+  });
+}
+
+export interface PlainAttempt extends Doubt {
+  readonly label: string;
+  readonly sentAt: number;
+  readonly witness?: string | undefined;
+}
+
+/** One plain Stream Load. Every try has the same label, so the server takes at most one. */
+export async function loadPlain(link: Link, batch: Batch, attempt: PlainAttempt): Promise<Exclude<Outcome, "redo">> {
+  const { client, context } = link;
+  const { load } = batch;
+  const { label, witness } = attempt;
+  const retries = new Retries(link);
+  const stateOf = async (name: string) => (await retries.run(() => client.labelState(load.database, name))).state;
+  let { sentAt } = attempt;
+  let failure: Error | undefined;
+  for (let ask = attempt.mayBeCommitted; ; ask = true) {
+    if (ask) {
+      const askedAt = context.clock.now();
+      const state = await stateOf(label);
+      const witnessed = state === "UNKNOWN" && witness ? await stateOf(witness) : undefined;
+      const mayBeCommitted = !wasNeverLoaded(context.clock.now() - sentAt, witnessed);
+      const step = afterLoad(state, { ...attempt, mayBeCommitted });
+      if (step === "await-visible") await awaitVisible(link, load.database, label);
+      if (step === "await-visible" || step === "done") return "done";
+      if (step === "skip" || step === "stop") return step;
+      if (step === "wait") {
+        await retries.after(new LoadError(`StarRocks is still at work on ${label}.`, "overload"));
+        continue;
+      }
+      sentAt = askedAt;
+      if (failure) await retries.after(failure);
+    }
+    try {
+      const reply = await link.uploads.run(() => put(link, batch, { label }));
+      if (isSuccess(reply, "Success", label)) {
+        await checkLoaded(link, batch, reply);
+        return "done";
+      }
+      failure = failureOf(reply, `load ${nameOf(load)}`);
+    } catch (error) {
+      if (!(error instanceof LoadError)) throw error;
+      failure = error;
+    }
+    if (!(failure instanceof LoadError) || isAboutRows(failure)) throw failure;
+    if (failure.reason === "empty" && mayDropAll(link, load)) return "done";
+  }
+}
+
+async function checkLoaded(link: Link, { load, rows }: Batch, reply: Reply): Promise<void> {
+  const counts = countsOf(reply);
+  if (counts && counts.total !== rows) {
+    link.context.log.warn(
+      `${rows} rows were sent to ${nameOf(load)}, and StarRocks committed a load of ${counts.total}.`,
+    );
+  }
+  await reportFiltered(link, load, reply, counts?.filtered ?? 0);
+}
+
+/** One try at a merge commit. It resolves once the server's transaction is committed. */
+export async function mergeCommit(link: Link, batch: Batch): Promise<void> {
+  const { config, context } = link;
+  const window = config.mergeCommitInterval ?? 0;
+  const headers = {
+    enable_merge_commit: "true",
+    merge_commit_interval_ms: String(window),
+    merge_commit_parallel: String(config.mergeCommitParallel),
+    merge_commit_async: String(config.mergeCommitAsync),
+  };
+  const what = `load ${nameOf(batch.load)} by merge commit`;
+  try {
+    const reply = await put(link, batch, headers, window);
+    const accepted = isSuccess(reply, "Success");
+    const label = textField(reply.fields, "Label");
+    if (!label?.startsWith("merge_commit")) throw failureOf(reply, what);
+    if (accepted && !config.mergeCommitAsync) return;
+    // The label is shared, so its commit says nothing of a request that the server may not have taken.
+    if (!accepted && !/not been published/.test(reply.message)) throw failureOf(reply, what);
+    await awaitMerged(link, batch.load.database, label, what);
+  } catch (error) {
+    if (!(error instanceof LoadError)) throw error;
+    if (error.reason === "empty" && mayDropAll(link, batch.load)) return;
+    // The request may be in an open window. Once that has closed, it can't land after later rows.
+    if (!isAboutRows(error)) await context.sleep(window);
+    throw error;
+  }
+}
+
+async function awaitMerged(link: Link, database: string, label: string, what: string): Promise<void> {
+  const { client, config, context, openTimeout } = link;
+  const timeout = config.labelPollTimeout ?? openTimeout * 1000 + (config.mergeCommitInterval ?? 0);
+  const deadline = context.clock.now() + timeout;
+  await context.sleep(config.labelPollDelay);
+  for (;;) {
+    const { state, reply } = await new Retries(link).run(() => client.labelState(database, label));
+    if (state === "VISIBLE") return;
+    if (state === "COMMITTED") return awaitVisible(link, database, label);
+    if (state === "ABORTED" || state === "UNKNOWN" || context.clock.now() > deadline) {
+      const message = printable(textField(reply.fields, "reason") || `${label} is ${state}`);
+      throw failureOf({ ...reply, status: state, message }, what);
+    }
+    await context.sleep(config.labelPollInterval);
+  }
+}

@@ -1,0 +1,107 @@
+import { PermanentError } from "#rows";
+import type { Rejected } from "#runtime";
+import { nameOf } from "../catalog/sql-text.js";
+import { rowDelimiterOf } from "../encoding/load-headers.js";
+import { complaintsOf, explain } from "../protocol/error-log.js";
+import { LoadError } from "../protocol/replies.js";
+import { abandon } from "./abort.js";
+import { type Batch, type Chunk, type SpooledBatch, spooledBatch } from "./batch.js";
+import type { Link } from "./link.js";
+import { Retries } from "./retries.js";
+import { Transaction } from "./transaction.js";
+
+export function isAboutRows(error: unknown): error is LoadError & { reason: "rows" } {
+  return error instanceof LoadError && error.reason === "rows";
+}
+
+export function isFull(error: unknown): error is LoadError & { reason: "full" } {
+  return error instanceof LoadError && error.reason === "full";
+}
+
+/** The error that stops the job, with the server's reasons. */
+export async function rejection(link: Link, error: LoadError, wayOut: string): Promise<PermanentError> {
+  link.metrics.failed.add();
+  const reasons = error.reply ? await explain(link.client, error.reply, link.config.sanitizeErrorLog) : "";
+  return new PermanentError(`${error.message}:${reasons}\n  No row is lost. ${wayOut}`);
+}
+
+/** Loads rows in a transaction that is thrown away. Gives the failure if some are rejected. */
+export async function probe(link: Link, batch: Batch, waitsForRoom: boolean): Promise<LoadError | undefined> {
+  try {
+    const label = await new Retries(link).run(
+      () => Transaction.stage(link, batch, { max_filter_ratio: "0" }),
+      (error) => isAboutRows(error) || (isFull(error) && !waitsForRoom),
+    );
+    if (label) await abandon(link, batch.load, label);
+    return undefined;
+  } catch (error) {
+    if (isAboutRows(error)) return error;
+    if (isFull(error)) return undefined;
+    throw error;
+  }
+}
+
+function splitRows(bytes: Buffer, delimiter: Buffer): Buffer[] {
+  const rows: Buffer[] = [];
+  for (let start = 0; start < bytes.length; ) {
+    const found = bytes.indexOf(delimiter, start);
+    const end = found < 0 ? bytes.length : found + delimiter.length;
+    rows.push(bytes.subarray(start, end));
+    start = end;
+  }
+  return rows;
+}
+
+/**
+ * Finds the rows that StarRocks rejects, by halving: its error log is only a sample. Gives a new batch of the
+ * others, in their order, and removes the old spool.
+ */
+export async function sift(
+  link: Link,
+  batch: SpooledBatch,
+  reject: (rejected: Rejected) => void,
+): Promise<SpooledBatch> {
+  const { context, client } = link;
+  const { load } = batch;
+  const delimiter = Buffer.from(rowDelimiterOf(load.headers));
+  const chunkOf = async (rows: readonly Buffer[]): Promise<Chunk> => {
+    const bytes = Buffer.concat(rows);
+    return { bytes, frame: await context.compress(bytes) };
+  };
+  const accepted = async (rows: readonly Buffer[]): Promise<readonly Buffer[]> => {
+    const chunk = await chunkOf(rows);
+    const failure = await probe(
+      link,
+      { load, rows: rows.length, bytes: chunk.bytes.length, chunks: () => [chunk] },
+      true,
+    );
+    if (!failure?.reply) return rows;
+    if (rows.length > 1) {
+      const half = rows.length >> 1;
+      return (await accepted(rows.slice(0, half))).concat(await accepted(rows.slice(half)));
+    }
+    const { complaints } = await complaintsOf(client, failure.reply);
+    const record = rows[0].toString("utf8", 0, rows[0].length - delimiter.length);
+    reject({ origin: `StarRocks table ${nameOf(load)}`, cause: complaints[0].reason, record });
+    return [];
+  };
+
+  const spool = await context.spools.create();
+  const size = { rows: 0, bytes: 0 };
+  try {
+    for await (const { bytes } of batch.chunks()) {
+      const rows = await accepted(splitRows(bytes, delimiter));
+      if (rows.length === 0) continue;
+      const chunk = await chunkOf(rows);
+      await spool.append(chunk.frame);
+      size.rows += rows.length;
+      size.bytes += chunk.bytes.length;
+    }
+  } catch (error) {
+    await spool.discard();
+    throw error;
+  }
+  const rest = spooledBatch(context.spools, await spool.finish(), load, size);
+  await context.spools.remove(batch.spool);
+  return rest;
+}

@@ -1,0 +1,49 @@
+/** What the sink keeps in checkpoints and notes. Any change needs a new version. */
+import { PermanentError } from "#rows";
+import type { Headers } from "../encoding/load-headers.js";
+
+export const STORED_VERSION = 1;
+
+/** Rows for one transaction, apart from the rows themselves. */
+export type Load = {
+  readonly database: string;
+  readonly table: string;
+  readonly headers: Headers;
+  readonly idempotent: boolean;
+};
+
+export type Progress =
+  /** No label holds the rows, and none ever committed them. */
+  | { readonly stage: "spooled" }
+  | { readonly stage: "prepared"; readonly label: string }
+  /** A plain Stream Load may have started at `sentAt`. `witness` is a label of ours that was visible before then. */
+  | { readonly stage: "sent"; readonly label: string; readonly sentAt: number; readonly witness?: string | undefined };
+
+/** Its one spool holds the rows as LZ4 frames of whole rows. `bytes` is their size before compression. */
+export type Handle = Load &
+  Progress & { readonly version: number; readonly rows: number; readonly bytes: number; readonly stagedAt: number };
+
+/** The note under `stem`: labels `${stem}-${from}` up to, but not including, `to` may be running. */
+export type LabelRange = {
+  readonly version: number;
+  readonly database: string;
+  /** Any table of the database. Cancelling a label needs one in its path. */
+  readonly table: string;
+  readonly epoch: number;
+  readonly from: number;
+  readonly to: number;
+  /** A later run has been through the range once. */
+  readonly swept?: boolean;
+};
+
+export function checkVersion<T extends { readonly version: number }>(stored: T): T {
+  if (stored.version <= STORED_VERSION) return stored;
+  throw new PermanentError(
+    `The state holds StarRocks transactions in format version ${stored.version}, and this Tailrace reads up to ${STORED_VERSION}. Upgrade Tailrace.`,
+  );
+}
+
+export function describeHandle(handle: Handle): string {
+  const where = handle.stage === "spooled" ? "in the spool" : `${handle.stage} as ${handle.label}`;
+  return `${handle.rows} rows for ${handle.database}.${handle.table}, ${where}`;
+}

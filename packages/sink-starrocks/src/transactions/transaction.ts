@@ -1,0 +1,149 @@
+import { nameOf } from "../catalog/sql-text.js";
+import { type Headers, loadHeaders } from "../encoding/load-headers.js";
+import { Unanswered } from "../protocol/client.js";
+import { explain } from "../protocol/error-log.js";
+import { countsOf, failureOf, isSuccess, LoadError, type Reply } from "../protocol/replies.js";
+import { abandon, clearAbandoned } from "./abort.js";
+import type { Batch, Chunk } from "./batch.js";
+import type { Link } from "./link.js";
+import { Retries } from "./retries.js";
+import type { Load } from "./stored.js";
+
+const BUSY = "TXN_IN_PROCESSING";
+const AT_LEAST_ONCE_PREPARED_TIMEOUT = 300;
+
+/** Whether the options let StarRocks drop every row of a load, which it then refuses as empty. */
+export function mayDropAll({ config }: Link, load: Load): boolean {
+  return config.maxFilterRatio === 1 || load.headers.where !== undefined;
+}
+
+export async function reportFiltered(link: Link, load: Load, reply: Reply, filtered: number): Promise<void> {
+  if (filtered === 0) return;
+  link.metrics.filtered.add(filtered);
+  const reasons = await explain(link.client, reply, link.config.sanitizeErrorLog);
+  link.context.log.warn(
+    `StarRocks dropped ${filtered} rows for ${nameOf(load)}, as max_filter_ratio allows.${reasons}`,
+  );
+}
+
+/** One label, from begin to prepare. After any failure it is abandoned: nothing is ever sent to it twice. */
+export class Transaction {
+  private coordinator: string | undefined;
+
+  private constructor(
+    private readonly link: Link,
+    private readonly load: Load,
+    readonly label: string,
+    private readonly headers: Headers,
+  ) {}
+
+  /** `overrides` replaces headers of its loads. */
+  static async begin(link: Link, load: Load, overrides?: Headers): Promise<Transaction> {
+    await clearAbandoned(link);
+    const headers = { ...loadHeaders(link.config, load.headers), ...overrides };
+    const transaction = new Transaction(link, load, await link.labels.take(load), headers);
+    await transaction.guard(async () => {
+      const reply = await link.client.transaction("begin", load, transaction.label, {
+        headers: { timeout: String(link.openTimeout) },
+      });
+      transaction.check(reply, "begin a transaction for");
+      transaction.coordinator = reply.origin;
+    });
+    return transaction;
+  }
+
+  /** Begins, loads and prepares. Gives the label, or nothing if the server's own filters left no row. */
+  static stage(link: Link, batch: Batch, overrides?: Headers): Promise<string | undefined> {
+    return link.uploads.run(async () => {
+      const transaction = await Transaction.begin(link, batch.load, overrides);
+      await transaction.guard(async () => {
+        for await (const chunk of batch.chunks()) await transaction.upload(chunk);
+      });
+      return transaction.prepare(batch.rows);
+    });
+  }
+
+  send(chunk: Chunk): Promise<void> {
+    return this.link.uploads.run(() => this.guard(() => this.upload(chunk)));
+  }
+
+  async prepare(rows: number): Promise<string | undefined> {
+    try {
+      await this.guard(() => this.askToPrepare(rows));
+      return this.label;
+    } catch (error) {
+      if (!(error instanceof LoadError && error.reason === "empty" && mayDropAll(this.link, this.load))) throw error;
+      if (error.reply && this.load.headers.where === undefined)
+        await reportFiltered(this.link, this.load, error.reply, rows);
+      return undefined;
+    }
+  }
+
+  private async upload(chunk: Chunk): Promise<void> {
+    const bytes = this.link.config.compression ? chunk.frame : chunk.bytes;
+    const call = { headers: this.headers, body: { length: bytes.length, chunks: () => [bytes] }, at: this.coordinator };
+    const reply = await this.unlessBusy(() => this.link.client.transaction("load", this.load, this.label, call));
+    this.check(reply, "load");
+  }
+
+  private async askToPrepare(rows: number): Promise<void> {
+    const { client, config } = this.link;
+    const timeout =
+      config.preparedTimeoutSeconds ??
+      (config.semantic === "at-least-once" ? AT_LEAST_ONCE_PREPARED_TIMEOUT : undefined);
+    const call = { headers: timeout ? { prepared_timeout: String(timeout) } : undefined, at: this.coordinator };
+    const retries = new Retries(this.link);
+    for (let asked = 1; ; asked++) {
+      let failure: Error;
+      try {
+        const reply = await this.unlessBusy(() => client.transaction("prepare", this.load, this.label, call));
+        if (isSuccess(reply, "OK", this.label)) return await this.checkCounts(reply, rows);
+        failure = failureOf(reply, `prepare ${nameOf(this.load)}`);
+      } catch (error) {
+        if (!(error instanceof Unanswered)) throw error;
+        failure = error;
+      }
+      if (!(failure instanceof LoadError) || failure.reason === "rows" || failure.reason === "empty") throw failure;
+      const { state } = await retries.run(() => client.labelState(this.load.database, this.label));
+      if (state === "PREPARED") return;
+      // The first request may still be at work, and a second then waits for it.
+      if (state !== "PREPARE" || asked > 1 || !(failure instanceof Unanswered)) throw failure;
+    }
+  }
+
+  private async checkCounts(reply: Reply, rows: number): Promise<void> {
+    const counts = countsOf(reply);
+    const allowed = Number(this.headers.max_filter_ratio ?? 0) > 0;
+    if (counts?.total === rows && (counts.filtered === 0 || allowed)) {
+      return reportFiltered(this.link, this.load, reply, counts.filtered);
+    }
+    const counted = counts ? `counted ${counts.total}, and dropped ${counts.filtered}` : "gave no counts that add up";
+    throw new LoadError(`${rows} rows were sent to ${nameOf(this.load)}, and StarRocks ${counted}.`, "other");
+  }
+
+  /** This answer alone means that the server took nothing, so the same request can go again. */
+  private async unlessBusy(call: () => Promise<Reply>): Promise<Reply> {
+    const { context, openTimeout } = this.link;
+    const retries = new Retries(this.link);
+    const deadline = context.clock.now() + openTimeout * 1000;
+    for (;;) {
+      const reply = await call();
+      if (!isSuccess(reply, BUSY) || context.clock.now() > deadline) return reply;
+      await context.sleep(retries.nextPause());
+    }
+  }
+
+  private check(reply: Reply, what: string): void {
+    if (!isSuccess(reply, "OK", this.label)) throw failureOf(reply, `${what} ${nameOf(this.load)}`);
+  }
+
+  private async guard(step: () => Promise<void>): Promise<void> {
+    try {
+      await step();
+    } catch (error) {
+      this.link.context.signal.throwIfAborted();
+      await abandon(this.link, this.load, this.label);
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,53 @@
+import { detachString } from "#rows";
+
+/** Roughly what a map entry and its objects take. */
+const ENTRY_BYTES = 150;
+
+interface Held {
+  /** The encoded rows, a byte to a character. Empty if the load can't carry them. */
+  readonly lines: string;
+  readonly count: number;
+  /** An upsert of the key doesn't make it needless. */
+  readonly firm: boolean;
+}
+
+/**
+ * Deletes wait here until their transaction ends, so that no upsert of the same key follows one within it. A
+ * shared-data cluster would apply the delete last, and the row would be gone.
+ */
+export class HeldDeletes {
+  private readonly byKey = new Map<string, Held>();
+  bytes = 0;
+
+  get size(): number {
+    return this.byKey.size;
+  }
+
+  get(key: string): Held | undefined {
+    return this.byKey.get(key);
+  }
+
+  add(key: string, line: string, firm: boolean): void {
+    const before = this.byKey.get(key);
+    this.bytes += line.length + (before ? 0 : ENTRY_BYTES + key.length);
+    this.byKey.set(detachString(key), {
+      lines: (before?.lines ?? "") + line,
+      count: (before?.count ?? 0) + (line ? 1 : 0),
+      firm: firm || before?.firm === true,
+    });
+  }
+
+  drop(key: string): void {
+    const held = this.byKey.get(key);
+    if (held && this.byKey.delete(key)) this.bytes -= held.lines.length + ENTRY_BYTES + key.length;
+  }
+
+  /** Removes those that can be sent. */
+  *take(): Iterable<Held> {
+    for (const [key, held] of this.byKey) {
+      if (held.count === 0) continue;
+      this.drop(key);
+      yield held;
+    }
+  }
+}

@@ -1,0 +1,192 @@
+import { ByteWriter, PermanentError, RowKind } from "#rows";
+import { mergesByKey, type TableInfo } from "../catalog/describe.js";
+import { nameOf } from "../catalog/sql-text.js";
+import type { Encoder } from "../encoding/encoder.js";
+import type { TableEncoding } from "../encoding/table-encoding.js";
+import type { Config } from "../options/types.js";
+import type { Load } from "../transactions/stored.js";
+import { deleteObstacle, isIdempotent, undeletable } from "./changes.js";
+import { HeldDeletes } from "./held-deletes.js";
+import type { Lane } from "./lane.js";
+
+const FIRST_CAPACITY = 4096;
+
+/** Totals over one writer's tables. */
+export interface Usage {
+  /** Bytes in memory that have not been given to a lane. */
+  buffered: number;
+  /** Since the last flush. */
+  bytes: number;
+  rows: number;
+}
+
+export interface Sizes {
+  readonly chunk: number;
+  /** A batch ends when it has this many bytes. */
+  readonly batch: number;
+}
+
+/** Turns one table's changes into chunks, and decides where one transaction must end and the next begin. */
+export class TableBuffer {
+  private out = new ByteWriter(FIRST_CAPACITY);
+  private rows = 0;
+  private batchBytes = 0;
+  private readonly held = new HeldDeletes();
+  private encoder: Encoder | undefined;
+  private load: Load | undefined;
+
+  /** Without a lane, rows are encoded and dropped. */
+  constructor(
+    private readonly config: Config,
+    private readonly sizes: Sizes,
+    private readonly usage: Usage,
+    readonly lane: Lane | undefined,
+  ) {}
+
+  /** A `RecordError` leaves no trace of the row. */
+  add(encoding: TableEncoding, row: unknown, kind: RowKind): void {
+    if (typeof row === "string") {
+      const { strings } = encoding;
+      if (kind === RowKind.delete || kind === RowKind.updateBefore) {
+        if (this.ignores(kind)) return;
+        throw new PermanentError(`A string for ${nameOf(encoding.table)} can delete only through its own __op field.`);
+      }
+      for (const text of strings.rowsOf(row)) {
+        this.change(encoding.table, strings.encoder, text, text.deletes ? RowKind.delete : kind);
+      }
+    } else this.change(encoding.table, encoding.encoderFor(row), row, kind);
+  }
+
+  /** Whether an update keeps its key, so that its new row alone says everything. */
+  keepsKey(encoding: TableEncoding, before: unknown, after: unknown): boolean {
+    if (typeof before === "string" || typeof after === "string" || !mergesByKey(encoding.table)) return false;
+    try {
+      const encoder = encoding.encoderFor(after);
+      return (
+        encoder.knowsKey && encoding.encoderFor(before) === encoder && encoder.keyOf(before) === encoder.keyOf(after)
+      );
+    } catch {
+      // Each of the two is rejected when its turn comes.
+      return false;
+    }
+  }
+
+  /** Frees memory. */
+  spill(): void {
+    this.emit();
+    this.out = new ByteWriter(FIRST_CAPACITY);
+  }
+
+  get heldBytes(): number {
+    return this.held.bytes;
+  }
+
+  /** Ends the transaction. */
+  cut(): void {
+    this.usage.buffered -= this.held.bytes;
+    for (const { lines, count } of this.held.take()) {
+      this.out.reserve(lines.length);
+      this.out.length += this.out.bytes.write(lines, this.out.length, "latin1");
+      this.wrote(lines.length, count);
+    }
+    this.usage.buffered += this.held.bytes;
+    if (this.batchBytes === 0) return;
+    this.spill();
+    this.lane?.seal();
+    this.batchBytes = 0;
+  }
+
+  /** After the last cut before a barrier: an old row that is still held has had no new one. */
+  checkSettled(table: TableInfo): void {
+    if (this.held.size > 0) throw new PermanentError(undeletable(this.obstacle(table), "updates"));
+  }
+
+  private ignores(kind: RowKind): boolean {
+    return this.config.deletes === "ignore" || (kind === RowKind.updateBefore && this.config.ignoreUpdateBefore);
+  }
+
+  private change(table: TableInfo, encoder: Encoder, row: unknown, kind: RowKind): void {
+    if (encoder !== this.encoder) this.adopt(table, encoder);
+    if (kind === RowKind.insert || kind === RowKind.updateAfter) {
+      if (this.held.size === 0) this.append(encoder.upsert, row);
+      else this.upsertAfterDeletes(encoder, row);
+    } else if (!this.ignores(kind)) this.remove(table, encoder, row, kind === RowKind.updateBefore);
+    if (this.batchBytes >= this.sizes.batch) this.cut();
+  }
+
+  /** A transaction's first load fixes its headers. */
+  private adopt(table: TableInfo, encoder: Encoder): void {
+    const { headers } = encoder;
+    if (JSON.stringify(headers) !== JSON.stringify(this.load?.headers)) this.cut();
+    this.encoder = encoder;
+    this.load = { database: table.database, table: table.table, headers, idempotent: isIdempotent(table, this.config) };
+  }
+
+  private upsertAfterDeletes(encoder: Encoder, row: unknown): void {
+    const key = encoder.keyOf(row);
+    if (this.held.get(key)?.firm) this.cut();
+    this.append(encoder.upsert, row);
+    this.usage.buffered -= this.held.bytes;
+    this.held.drop(key);
+    this.usage.buffered += this.held.bytes;
+  }
+
+  private remove(table: TableInfo, encoder: Encoder, row: unknown, isUpdate: boolean): void {
+    const { config, out } = this;
+    const write = deleteObstacle(table, config) === undefined ? encoder.delete : undefined;
+    if (write && !mergesByKey(table)) {
+      this.append(write, row);
+      return;
+    }
+    if (isUpdate ? !encoder.knowsKey || !mergesByKey(table) : !write) {
+      throw new PermanentError(undeletable(this.obstacle(table), isUpdate ? "updates" : "deletes"));
+    }
+    const key = encoder.keyOf(row);
+    const start = out.length;
+    let line: string;
+    try {
+      write?.(out, row);
+      line = out.bytes.toString("latin1", start, out.length);
+    } finally {
+      out.length = start;
+    }
+    const isReplacedWhole = encoder.knowsKey && !config.partialUpdate && encoder.headers.where === undefined;
+    this.usage.buffered -= this.held.bytes;
+    this.held.add(key, line, !isUpdate && !isReplacedWhole);
+    this.usage.buffered += this.held.bytes;
+  }
+
+  private obstacle(table: TableInfo): string {
+    return deleteObstacle(table, this.config) ?? `StarRocks computes the key or the operation of ${nameOf(table)}`;
+  }
+
+  private append(write: Encoder["upsert"], row: unknown): void {
+    const { out } = this;
+    const start = out.length;
+    try {
+      write(out, row);
+    } catch (error) {
+      out.length = start;
+      throw error;
+    }
+    this.wrote(out.length - start, 1);
+  }
+
+  private wrote(bytes: number, rows: number): void {
+    const { usage } = this;
+    usage.buffered += bytes;
+    usage.bytes += bytes;
+    usage.rows += rows;
+    this.batchBytes += bytes;
+    this.rows += rows;
+    if (this.out.length >= this.sizes.chunk) this.emit();
+  }
+
+  private emit(): void {
+    if (this.rows === 0 || !this.load) return;
+    this.usage.buffered -= this.out.length;
+    const bytes = this.out.take();
+    this.lane?.send(this.load, bytes, this.rows);
+    this.rows = 0;
+  }
+}

@@ -1,0 +1,73 @@
+import { PermanentError } from "#rows";
+import type { WriterContext } from "#runtime";
+import { StarRocksCatalog } from "../catalog/catalog.js";
+import type { TableInfo } from "../catalog/describe.js";
+import { type EncodingSetup, TableEncoding } from "../encoding/table-encoding.js";
+import type { TableTarget } from "../options/types.js";
+import { findTable } from "../plan.js";
+import type { TableBuffer } from "./table-buffer.js";
+
+/** A table's old versions are forgotten past this number, and read again if they come back. */
+const VERSIONS_KEPT = 256;
+
+/** Where rows of one shape go. */
+export interface Destination {
+  readonly encoding: TableEncoding;
+  readonly buffer: TableBuffer;
+}
+
+interface Entry {
+  table: TableInfo;
+  readonly buffer: TableBuffer;
+  readonly versions: Map<unknown, Destination>;
+}
+
+/** The tables that a writer has met. */
+export class Tables {
+  readonly entries: Entry[] = [];
+  private readonly byDatabase = new Map<string, Map<string, Entry>>();
+  private catalog: StarRocksCatalog | undefined;
+
+  constructor(
+    private readonly setup: EncodingSetup,
+    private readonly context: WriterContext,
+    private readonly bufferFor: (table: TableInfo) => TableBuffer,
+  ) {}
+
+  find(target: TableTarget): Destination | undefined {
+    return this.byDatabase
+      .get(target.database)
+      ?.get(target.table)
+      ?.versions.get(target.version ?? target.schema);
+  }
+
+  /** Reads the table's columns as they are now. */
+  async open(target: TableTarget): Promise<void> {
+    if (typeof target.database !== "string" || typeof target.table !== "string") {
+      throw new PermanentError("The StarRocks sink's tableOf must return { database, table }, both strings.");
+    }
+    this.catalog ??= new StarRocksCatalog(this.setup.config, this.context);
+    this.add(target, await findTable(this.catalog, this.setup.config, this.context, target));
+  }
+
+  add(target: TableTarget, table: TableInfo): Destination {
+    const encoding = new TableEncoding(table, target.schema, this.setup);
+    const tables = this.byDatabase.get(target.database) ?? new Map<string, Entry>();
+    this.byDatabase.set(target.database, tables);
+    let entry = tables.get(target.table);
+    if (!entry) {
+      entry = { table, buffer: this.bufferFor(table), versions: new Map() };
+      tables.set(target.table, entry);
+      this.entries.push(entry);
+    }
+    entry.table = table;
+    if (entry.versions.size >= VERSIONS_KEPT) entry.versions.clear();
+    const destination = { encoding, buffer: entry.buffer };
+    entry.versions.set(target.version ?? target.schema, destination);
+    return destination;
+  }
+
+  close(): void {
+    this.catalog?.close();
+  }
+}

@@ -1,0 +1,181 @@
+import { PermanentError, RecordError, RowKind, valueToText } from "#rows";
+import type { Prepared, SinkWriter, WriterContext } from "#runtime";
+import { mergesByKey, type TableInfo } from "../catalog/describe.js";
+import { nameOf } from "../catalog/sql-text.js";
+import type { Config, RecordOptions, TableTarget } from "../options/types.js";
+import type { Plan } from "../plan.js";
+import { clearAbandoned } from "../transactions/abort.js";
+import { Link } from "../transactions/link.js";
+import type { Handle } from "../transactions/stored.js";
+import { Delivery } from "./delivery.js";
+import { Lane } from "./lane.js";
+import { BoundedOutflow } from "./outflow.js";
+import { type Sizes, TableBuffer, type Usage } from "./table-buffer.js";
+import { type Destination, Tables } from "./tables.js";
+
+const MIB = 2 ** 20;
+/** Rows stream to the spool and to the server, so more memory would gain nothing. */
+const MAX_MEMORY = 24 * MIB;
+/** Well below the server's `streaming_load_max_mb`. */
+const MAX_TRANSACTION = 16_384 * MIB;
+
+export interface Records<T> extends RecordOptions<T> {
+  /** One table, which the plan describes, or a function that picks one for each record. */
+  readonly target: TableTarget | ((record: T) => TableTarget);
+}
+
+function isOrdered(table: TableInfo, config: Config): boolean {
+  if (!config.mergeCommit) return true;
+  const { mergeCommitConcurrency: concurrency } = config;
+  return concurrency === undefined ? mergesByKey(table) && !config.mergeCondition : concurrency === 0;
+}
+
+function sizesOf(table: TableInfo, config: Config, plan: Plan, memory: number): Sizes {
+  const merged = config.mergeCommitChunkBytes ?? (isOrdered(table, config) ? 500 : 20) * MIB;
+  // A compressed plain load is one frame, which is made in memory.
+  const plain = Math.min(config.compression ? memory : config.flushBytes, config.mergeCommit ? merged : Infinity);
+  return { chunk: Math.min(config.chunkBytes, memory / 4), batch: plan.usesTransactions ? MAX_TRANSACTION : plain };
+}
+
+export class StarRocksWriter<T> implements SinkWriter<T, Handle> {
+  readonly writesWhilePreparing = true;
+  private readonly link: Link;
+  private readonly outflow: BoundedOutflow;
+  private readonly tables: Tables;
+  private readonly only: Destination | undefined;
+  private readonly usage: Usage = { buffered: 0, bytes: 0, rows: 0 };
+  private readonly memory: number;
+  private readonly flushAt: { bytes: number; rows: number };
+  private uncommitted: { checkpoint: number; handle: Handle }[] = [];
+  private cancelFlush: (() => void) | undefined;
+
+  constructor(
+    private readonly config: Config,
+    private readonly context: WriterContext,
+    plan: Plan,
+    private readonly records: Records<T>,
+  ) {
+    const eager = config.semantic === "at-least-once";
+    const countsRows = eager && !plan.usesTransactions && !config.mergeCommit;
+    this.flushAt = { bytes: eager ? config.flushBytes : Infinity, rows: countsRows ? config.flushRows : Infinity };
+    this.memory = Math.min(config.flushBytes, MAX_MEMORY);
+    this.link = new Link(config, context, `w${context.worker}`);
+    this.outflow = new BoundedOutflow(context, new Delivery(this.link, plan, context), config, this.memory / 2);
+
+    const told = new Set<string>();
+    const notice = (message: string): void => {
+      if (!told.has(message)) context.log.warn(message);
+      told.add(message);
+    };
+    const { hasDeadLetterRoute } = context;
+    const setup = { config, usesTransactions: plan.usesTransactions, hasDeadLetterRoute, notice };
+    this.tables = new Tables(setup, context, (table) => {
+      const lane = config.blackhole ? undefined : new Lane(this.outflow, isOrdered(table, config));
+      return new TableBuffer(config, sizesOf(table, config, plan, this.memory), this.usage, lane);
+    });
+    const { target } = records;
+    this.only = plan.table && typeof target !== "function" ? this.tables.add(target, plan.table) : undefined;
+    context.metrics.gauge(
+      "starrocks_oldest_pending_seconds",
+      "The age of the oldest batch that waits for its commit.",
+      () => (this.uncommitted.length > 0 ? (context.clock.now() - this.uncommitted[0].handle.stagedAt) / 1000 : 0),
+    );
+  }
+
+  write(records: readonly T[], kinds: readonly RowKind[] | undefined, from = 0): Promise<void> | undefined {
+    const { usage, flushAt, memory } = this;
+    const { toRow, isDelete } = this.records;
+    this.passOnRejected();
+    for (let index = from; index < records.length; index++) {
+      const record = records[index];
+      const destination = this.only ?? this.tables.find(this.targetOf(record));
+      if (!destination) return this.tables.open(this.targetOf(record)).then(() => this.write(records, kinds, index));
+      const row = toRow ? toRow(record) : record;
+      let kind = kinds ? kinds[index] : RowKind.insert;
+      if (kind === RowKind.updateBefore) {
+        if (kinds?.[index + 1] === RowKind.updateAfter && this.keepsKey(destination, row, records[index + 1])) continue;
+      } else if (isDelete?.(record)) kind = RowKind.delete;
+      try {
+        destination.buffer.add(destination.encoding, row, kind);
+      } catch (error) {
+        if (!(error instanceof RecordError)) throw error;
+        this.reject(destination.encoding.table, row, error);
+      }
+      if (usage.bytes >= flushAt.bytes || usage.rows >= flushAt.rows) this.flush();
+      else if (usage.buffered > memory / 2) this.spill();
+    }
+    if (this.config.semantic === "at-least-once" && (usage.bytes > 0 || usage.buffered > 0)) {
+      this.cancelFlush ??= this.context.clock.after(this.config.flushInterval, () => this.flush());
+    }
+    return this.outflow.room();
+  }
+
+  async prepare(checkpoint: number): Promise<Prepared<Handle>[]> {
+    this.flush();
+    for (const { buffer, table } of this.tables.entries) buffer.checkSettled(table);
+    const staged = (await Promise.all(this.tables.entries.map(({ buffer }) => buffer.lane?.collect() ?? []))).flat();
+    await this.outflow.drain();
+    await clearAbandoned(this.link);
+    this.passOnRejected();
+    for (const { handle } of staged) this.uncommitted.push({ checkpoint, handle });
+    return staged;
+  }
+
+  committed(checkpoint: number): void {
+    for (const work of this.uncommitted) if (work.checkpoint <= checkpoint) this.outflow.delivery.release(work.handle);
+    this.uncommitted = this.uncommitted.filter((work) => work.checkpoint > checkpoint);
+  }
+
+  async close(): Promise<void> {
+    this.cancelFlush?.();
+    this.tables.close();
+    await this.outflow.delivery.close();
+  }
+
+  private targetOf(record: T): TableTarget {
+    const { target } = this.records;
+    return typeof target === "function" ? target(record) : target;
+  }
+
+  private keepsKey(destination: Destination, before: unknown, next: T): boolean {
+    const { toRow } = this.records;
+    if (destination !== (this.only ?? this.tables.find(this.targetOf(next)))) return false;
+    return destination.buffer.keepsKey(destination.encoding, before, toRow ? toRow(next) : next);
+  }
+
+  /** All tables end their transactions together, so that none waits for room that another holds. */
+  private flush(): void {
+    this.cancelFlush?.();
+    this.cancelFlush = undefined;
+    for (const { buffer } of this.tables.entries) buffer.cut();
+    this.usage.bytes = this.usage.rows = 0;
+  }
+
+  private spill(): void {
+    const { entries } = this.tables;
+    for (const { buffer } of entries) buffer.spill();
+    // What is left are held deletes, which leave only with their transaction.
+    if (this.usage.buffered <= this.memory / 4) return;
+    for (const { buffer } of entries) if (buffer.heldBytes > 0) buffer.cut();
+    if (this.usage.buffered > this.memory / 4) for (const { buffer, table } of entries) buffer.checkSettled(table);
+  }
+
+  private reject(table: TableInfo, row: unknown, error: RecordError): void {
+    const origin = `StarRocks table ${nameOf(table)}`;
+    if (this.config.sanitizeErrorLog && !this.context.hasDeadLetterRoute) {
+      // Past its first step, a path may hold a map's keys.
+      const column = table.columns.find(({ name }) => error.field === name || error.field.split(/[.[]/)[0] === name);
+      const what = column
+        ? `A value doesn't fit the column "${column.name}" ${column.sqlType}`
+        : "A row can't be loaded";
+      throw new PermanentError(
+        `${origin}: ${what}. sink.sanitize-error-log hides the rest; a dead letter would hold it.`,
+      );
+    }
+    this.context.reject({ origin, cause: error.message, record: typeof row === "string" ? row : valueToText(row) });
+  }
+
+  private passOnRejected(): void {
+    for (const rejected of this.outflow.delivery.rejected.splice(0)) this.context.reject(rejected);
+  }
+}
