@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
+import { ByteWriter } from "../dist/index.js";
 
 const AWKWARD = [...'"\\\n\r\t,;|\0\u007fé€😀\ufeff\ufffd '];
 
@@ -26,4 +27,23 @@ function outline(value) {
   if (value instanceof Date) return ["Date", value.getTime()];
   const parts = Symbol.iterator in value ? [...value] : Object.entries(value);
   return [Object.getPrototypeOf(value)?.constructor.name ?? "Object", ...parts.map(outline)];
+}
+
+export function written(write, rows, extra) {
+  const out = new ByteWriter(8);
+  for (const row of rows) write(out, row, extra);
+  return out.take();
+}
+
+/** The rows in some text or bytes, and each failure as its place and message. */
+export function readAll(reader, input) {
+  const out = { rows: [], failures: [] };
+  const bytes = Buffer.from(input);
+  assert.equal(reader.readMany(bytes, true, out), bytes.length);
+  return { rows: out.rows, errors: out.failures.map(({ start, end, error }) => `${start}-${end} ${error.message}`) };
+}
+
+/** A compact schema from the types of `t`. */
+export function compact({ type }) {
+  return { type, form: "compact" };
 }

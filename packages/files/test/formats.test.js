@@ -1,0 +1,133 @@
+import assert from "node:assert/strict";
+import { gzipSync } from "node:zlib";
+import { describe, test } from "vitest";
+import { InvalidJobError, t } from "#rows";
+import { csv, fileSystem, files, json, lines } from "../dist/index.js";
+import { readAll, scratch } from "./support.js";
+
+const Person = t.row({ user_id: t.int(), name: t.string().nullable() });
+const PEOPLE = [
+  { user_id: 1, name: "añ雪🚲" },
+  { user_id: 2, name: null },
+];
+const CSV = "user_id,name\n1,añ雪🚲\n2,\n";
+const JSON_LINES = PEOPLE.map((person) => `${JSON.stringify(person)}\n`).join("");
+
+const read = (content, format, options, context) =>
+  readAll(files(scratch().save("input", content), { format, ...options }), context);
+
+async function assertPeople(...args) {
+  const { rows, rejected } = await read(...args);
+  assert.deepEqual({ rows, rejected }, { rows: PEOPLE, rejected: [] });
+}
+
+const SAVED = {
+  "a byte-order mark": (text) => `\ufeff${text}`,
+  CRLF: (text) => text.replaceAll("\n", "\r\n"),
+  CR: (text) => text.replaceAll("\n", "\r"),
+  "no last line end": (text) => text.slice(0, -1),
+  "blank lines": (text) => `\n${text.replaceAll("\n", "\n \n")}`,
+  "UTF-16": (text) => Buffer.from(`\ufeff${text}`, "utf16le"),
+  "big-endian UTF-16 with no mark": (text) => Buffer.from(text, "utf16le").swap16(),
+  gzip: (text) => gzipSync(`\ufeff${text}`),
+  "gzip in two members": (text) => Buffer.concat([gzipSync(text.slice(0, 9)), gzipSync(text.slice(9))]),
+};
+
+describe("files as people save them", () => {
+  test.each(Object.entries(SAVED))("with %s", async (_, save) => {
+    await assertPeople(save(CSV), csv(Person));
+    await assertPeople(save(JSON_LINES), json(Person));
+  });
+
+  test("on a disk that gives one byte at a time", async () => {
+    const real = fileSystem.create();
+    const open = async (path) => {
+      const file = await real.open(path);
+      return { ...file, read: (into, position) => file.read(into.subarray(0, 1), position) };
+    };
+    await assertPeople(JSON_LINES, json(Person), {}, { fs: { ...real, open } });
+  });
+
+  test.each([
+    "user_id;name\n1;añ雪🚲\n2;\n",
+    "user_id\tname\n1\tañ雪🚲\n2\t\n",
+    "sep=^\nuser_id^name\n1^añ雪🚲\n2^\n",
+    '"User ID ",NAME\n"1","añ雪🚲"\n2,\n',
+    "user_id, name\n1, añ雪🚲\n2, \n",
+    "name,extra,user_id\nañ雪🚲,x,1\n,y,2\n",
+    "People in May,\n,\nuser_id,name,,\n1,añ雪🚲,,\n,,,\n2,,,\n",
+  ])("the CSV %j", (text) => assertPeople(text, csv(Person)));
+
+  test.each([
+    JSON.stringify(PEOPLE),
+    JSON.stringify(PEOPLE, null, 2),
+    PEOPLE.map((person) => JSON.stringify(person, null, "\t")).join("\n"),
+    `[]\n${PEOPLE.map((person) => JSON.stringify([person])).join("\n")}`,
+  ])("the JSON %j", async (text) => {
+    await assertPeople(text, json(Person));
+    await assertPeople(text, json());
+  });
+
+  test("in another encoding, only when told", async () => {
+    const bytes = Buffer.from("user_id,name\n1,crème\n", "latin1");
+    assert.match((await read(bytes, csv(Person))).rejected[0].cause, /not UTF-8.*option encoding/);
+    assert.equal((await read(bytes, csv(Person), { encoding: "windows-1252" })).rows[0].name, "crème");
+  });
+
+  test("an empty file has no rows", async () => {
+    for (const format of [csv(Person), csv(), json(), lines]) assert.deepEqual((await read("", format)).rows, []);
+  });
+
+  test("without a schema or a header", async () => {
+    assert.deepEqual((await read("a;b\n1;\n", csv())).rows, [{ a: "1", b: "" }]);
+    assert.deepEqual((await read("a\r\n\nb", lines)).rows, ["a", "", "b"]);
+    await assertPeople("1,añ雪🚲\n2,\n", csv(Person, { header: false }));
+  });
+});
+
+describe("a file that can't be read is refused by name", () => {
+  test.each([
+    ["1,Ann\n", csv(Person), /input: No header names.*option header/],
+    ["user_id,nmae\n1,Ann\n", csv(Person), /lacks \["name"\].*allowMissingColumns/],
+    ["user_id,name,name\n1,a,b\n", csv(Person), /which column is "name"/],
+    ["0,Zoe\nuser_id,name\n1,Ann\n", csv(Person), /may be data/],
+    ['[{"user_id":1},\n{"user_id":2}', json(Person), /input:2: The file ends before the \]/],
+    ['[{"user_id":1},\n\n{"user_id":', json(Person), /input:3: The file ends inside/],
+    ['[{"user_id":1}\n{"user_id":2}]', json(Person), /input:2: .*expected a comma or \]/],
+    [gzipSync(JSON_LINES).subarray(0, -6), json(Person), /input is a damaged or incomplete gzip/],
+    ["PK\x03\x04", csv(Person), /Excel workbook/],
+  ])("%#", (content, format, cause) => assert.rejects(read(content, format), cause));
+
+  test("a record over the limit", async () => {
+    const text = `user_id,name\n1,a\n2,"${"x\n".repeat(300_000)}"\n`;
+    assert.equal((await read(text, csv(Person))).rows[1].name.length, 600_000);
+    for (const maxRecordSize of [100, 500_000]) {
+      await assert.rejects(read(text, csv(Person), { maxRecordSize }), /input:3: .* is over \d+ bytes.*maxRecordSize/);
+    }
+  });
+
+  test.each([
+    () => files("a", {}),
+    () => files("a", { format: json }),
+    () => files("a", { format: lines, wacth: true }),
+    () => files("a", { format: lines, encoding: "klingon" }),
+    () => files("s3://bucket/a", { format: lines }),
+    () => csv({ header: false }),
+    () => csv(Person, { delimiter: "" }),
+    () => csv(Person, { dateOrder: "ymd" }),
+    () => json(Person, { timeZone: "Mars/Olympus" }),
+  ])("wrong options: %s", (build) => assert.throws(build, InvalidJobError));
+});
+
+test("a bad record comes with its file, line, cause and text", async () => {
+  const filler = '1,"two\r\nlines"\r\n'.repeat(30_000);
+  const { rows, rejected } = await read(gzipSync(`user_id,name\r\nx,first\r\n${filler}y,last\r\n`), csv(Person));
+  assert.equal(rows.length, 30_000);
+  assert.deepEqual(
+    rejected.map(({ origin, cause, record }) => [origin.replace(/.*\//, ""), cause, record]),
+    [
+      ["input:2", 'Field "user_id": "x" is not a valid INT.', "x,first"],
+      ["input:60003", 'Field "user_id": "y" is not a valid INT.', "y,last"],
+    ],
+  );
+});
