@@ -6,14 +6,6 @@
  * GROUPING, ROW_NUMBER, RANK and DENSE_RANK belong to the planner. An operator that must know when a group is empty
  * adds a `COUNT(*)` of its own; equal calls share their state.
  */
-import type { Expr } from "../expr/index.js";
-import type { AggregateCall, AggregateClauses, Aggregator, AggregatorOptions } from "./contract.js";
-
+export { aggregateCall, aggregateFunctionNames, isAggregateFunction, printAggregate } from "./calls.js";
+export { compileAggregates } from "./compile.js";
 export * from "./contract.js";
-
-export declare function isAggregateFunction(name: string): boolean;
-export declare function aggregateFunctionNames(): string[];
-/** Throws `ExprError`. */
-export declare function aggregateCall(name: string, args: readonly Expr[], clauses?: AggregateClauses): AggregateCall;
-export declare function printAggregate(call: AggregateCall, names?: readonly string[]): string;
-export declare function compileAggregates(calls: readonly AggregateCall[], options: AggregatorOptions): Aggregator;

@@ -41,106 +41,22 @@
  * A call may come back as another expression: `HOUR(x)` is an EXTRACT, `-1` a literal, and `t - INTERVAL …` stays
  * "-"(t, literal). Comparisons keep their sign as their name, with both sides cast to one representation.
  */
-import type { DataType } from "#rows";
-import type { Expr, ExprContext, Literal, Row } from "./node.js";
+import "./functions/arithmetic.js";
+import "./functions/comparison.js";
+import "./functions/json-builders.js";
 
+export { cast, coerce, tryCast } from "./casts/cast.js";
+export { valuePrinter } from "./casts/to-text.js";
+export * from "./code/compile.js";
+export { evaluate, foldConstants, isDeterministic } from "./code/evaluate.js";
+export { field } from "./functions/containers.js";
+export { jsonQuery, jsonValue } from "./functions/json-queries.js";
+export { asCondition } from "./functions/logic.js";
+export * from "./literals.js";
 export * from "./node.js";
+export { printExpr, sameExpr } from "./print.js";
+export { call, isNiladic, isScalarFunction, scalarFunctionNames, unknownFunction } from "./registry.js";
+export { commonType, isAssignable } from "./types/common.js";
+export { kindOf, multisetOf, type SqlKind, sameType, sqlTypeName, withNullable } from "./types/kinds.js";
 export * from "./user-functions.js";
-
-export type SqlKind = DataType["kind"] | "null" | "day-time" | "year-month" | "multiset";
-export declare function kindOf(type: DataType): SqlKind;
-export declare function multisetOf(element: DataType): DataType;
-/** As Flink writes it: `DECIMAL(10, 2) NOT NULL`. */
-export declare function sqlTypeName(type: DataType): string;
-export declare function withNullable(type: DataType, nullable: boolean): DataType;
-/** Equal apart from nullability and field names. */
-export declare function sameType(a: DataType, b: DataType): boolean;
-/** For UNION, VALUES and join keys. Undefined when there is none. */
-export declare function commonType(types: readonly DataType[]): DataType | undefined;
-/** Whether INSERT takes `from` for a column of type `to`. */
-export declare function isAssignable(from: DataType, to: DataType): boolean;
-
-export declare function nullLiteral(): Literal;
-export declare function booleanLiteral(value: boolean | null): Literal;
-export declare function stringLiteral(value: string): Literal;
-/** `12`, `-1.50` or `1e3`. */
-export declare function numberLiteral(text: string): Literal;
-export declare function bytesLiteral(hex: string): Literal;
-export declare function temporalLiteral(keyword: "DATE" | "TIME" | "TIMESTAMP", text: string): Literal;
-/** Units may be plural. `precision` is that of the leading field, as in `DAY(3)`. */
-export declare function intervalLiteral(text: string, from: string, to?: string, precision?: number): Literal;
-
-/** `name` in any case. */
-export declare function call(name: string, args: readonly Expr[]): Expr;
-export declare function isScalarFunction(name: string): boolean;
-/** Whether the name is a call even without parentheses. */
-export declare function isNiladic(name: string): boolean;
-export declare function scalarFunctionNames(): string[];
-/** The error for a name that is no function, suggesting the nearest built-in one or one of `others`. */
-export declare function unknownFunction(name: string, others?: readonly string[]): Error;
-export declare function cast(expr: Expr, type: DataType): Expr;
-export declare function tryCast(expr: Expr, type: DataType): Expr;
-/** An implicit cast, to a common type or a sink's column: it neither trims nor pads, and adds no node if it needn't. */
-export declare function coerce(expr: Expr, type: DataType): Expr;
-/** Checks that a WHERE, ON or HAVING is BOOLEAN. */
-export declare function asCondition(expr: Expr): Expr;
-export declare function field(row: Expr, name: string): Expr;
-export declare function jsonValue(
-  json: Expr,
-  path: Expr,
-  clauses?: { returning?: DataType; onEmpty?: "NULL" | "ERROR" | Expr; onError?: "NULL" | "ERROR" | Expr },
-): Expr;
-export declare function jsonQuery(
-  json: Expr,
-  path: Expr,
-  clauses?: {
-    returning?: DataType;
-    wrapper?: "WITHOUT" | "CONDITIONAL" | "UNCONDITIONAL";
-    onEmpty?: "NULL" | "ERROR" | "EMPTY ARRAY" | "EMPTY OBJECT";
-    onError?: "NULL" | "ERROR" | "EMPTY ARRAY" | "EMPTY OBJECT";
-  },
-): Expr;
-
-/** SQL-like text for EXPLAIN. Columns print as `names[index]`, or `$index`. */
-export declare function printExpr(expr: Expr, names?: readonly string[]): string;
-export declare function sameExpr(a: Expr, b: Expr): boolean;
-/** False if it reads the clock or is random. */
-export declare function isDeterministic(expr: Expr): boolean;
-/** Computes one value without generating code: for VALUES and other constants. */
-export declare function evaluate(expr: Expr, context: ExprContext, row?: Row): unknown;
-/** Replaces constant parts by literals. The compilers below do so themselves. */
-export declare function foldConstants(expr: Expr, context: ExprContext): Expr;
-
-export declare function compileExpr(expr: Expr, context: ExprContext): (row: Row) => unknown;
-export declare function compileProjection(exprs: readonly Expr[], context: ExprContext): (row: Row) => unknown[];
-/** True only where the condition is TRUE. */
-export declare function compileFilter(condition: Expr, context: ExprContext): (row: Row) => boolean;
-/** Columns from `leftWidth` on are those of the right row. */
-export declare function compileJoinCondition(
-  condition: Expr,
-  leftWidth: number,
-  context: ExprContext,
-): (left: Row, right: Row) => boolean;
-/**
- * Filters and projects a batch in one loop. Without `projection`, rows pass as they are. If `kept` is given,
- * `kept[i]` is set to the index in `rows` of output row i, so that row kinds and timestamps can follow.
- */
-export declare function compileCalc(
-  condition: Expr | undefined,
-  projection: readonly Expr[] | undefined,
-  context: ExprContext,
-): (rows: readonly Row[], kept?: { [index: number]: number }) => Row[];
-export type KeyValue = null | boolean | number | bigint | string | Uint8Array | readonly KeyValue[];
-/** A state key: the value itself for one expression, else an array. Maps become sorted arrays. */
-export declare function compileKey(exprs: readonly Expr[], context: ExprContext): (row: Row) => KeyValue;
-export interface SortKey {
-  readonly expr: Expr;
-  readonly descending: boolean;
-  /** Flink's default is `!descending`. */
-  readonly nullsFirst: boolean;
-}
-export declare function compileComparator(keys: readonly SortKey[], context: ExprContext): (a: Row, b: Row) => number;
-/** Whether two rows of these types hold the same values. NULL equals NULL. */
-export declare function compileRowEquality(types: readonly DataType[]): (a: Row, b: Row) => boolean;
-/** Prints values as Flink's SQL client does. NULL gives null. */
-export declare function valuePrinter(type: DataType, timeZone: string): (value: unknown) => string | null;
+export type { KeyValue } from "./values/order.js";

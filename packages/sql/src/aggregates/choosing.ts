@@ -1,0 +1,123 @@
+/** Aggregates that give one of their group's values. */
+import { PermanentError } from "#rows";
+import { coerce } from "../expr/casts/cast.js";
+import type { Emitter } from "../expr/code/emitter.js";
+import { checkArguments, commonTypeOf, constantOf, wrongType } from "../expr/functions/signature.js";
+import { type Expr, ExprError, literal } from "../expr/node.js";
+import { childrenOf, INT } from "../expr/types/kinds.js";
+import { equalityOf, presentOrderOf } from "../expr/values/order.js";
+import { listSteps } from "./collecting.js";
+import { type AggregateDefinition, kept, type StatefulAggregate } from "./definition.js";
+
+const bindOne: StatefulAggregate["bind"] = (args, name) => ({
+  args: checkArguments(name, args, "any"),
+  type: args[0].type,
+});
+
+function extreme(greatest: boolean): StatefulAggregate {
+  return {
+    bind(args, name) {
+      const bound = bindOne(args, name);
+      if (childrenOf(bound.type).length > 0) throw wrongType(name, args, 0, "a number, a string or a time");
+      return bound;
+    },
+    plan({ type }, layout) {
+      const at = layout.slot(null, type);
+      const counts = layout.retracts ? layout.counts(type, "ordered") : undefined;
+      function offer(code: Emitter, value: Expr): void {
+        const better = `${code.bind(presentOrderOf(type))}(${code.term(value)}, acc[${at}]) ${greatest ? ">" : "<"} 0`;
+        code.line(`if (acc[${at}] === null || ${better}) acc[${at}] = ${kept(code, value)};`);
+      }
+      function change(code: Emitter, value: Expr, by: string): void {
+        const [set, term] = [code.bind(counts), code.term(value)];
+        code.block(`if (${set}.change(acc, ${term}, ${by}, key, scope) + ${by} > 0)`, () => offer(code, value));
+        code.line(
+          `else if (${code.bind(equalityOf(type))}(${term}, acc[${at}])) acc[${at}] = ${set}.extreme(acc, ${greatest}, key, scope);`,
+        );
+      }
+      return {
+        update: (code, [value], sign) => (counts ? change(code, value, String(sign)) : offer(code, value)),
+        merge(code) {
+          if (counts)
+            code.block(`for (const [v, n] of ${code.bind(counts)}.entries(from))`, () =>
+              change(code, code.hold("v", type), "n"),
+            );
+          else code.block(`if (from[${at}] !== null)`, () => offer(code, code.hold(`from[${at}]`, type)));
+        },
+        result: () => `acc[${at}]`,
+      };
+    },
+  };
+}
+
+function edge(last: boolean): StatefulAggregate {
+  return {
+    bind: bindOne,
+    ordered: () => true,
+    plan({ type }, layout) {
+      if (layout.retracts) return listSteps(layout, type, (values) => values.at(last ? -1 : 0) ?? null);
+      const at = layout.slot(null, type);
+      return {
+        update: (code, [value]) => code.line(`acc[${at}] ${last ? "=" : "??="} ${kept(code, value)};`),
+        merge: (code) => code.line(last ? `acc[${at}] = from[${at}] ?? acc[${at}];` : `acc[${at}] ??= from[${at}];`),
+        result: () => `acc[${at}]`,
+      };
+    },
+  };
+}
+
+const SINGLE_VALUE: StatefulAggregate = {
+  bind: (args, name) => ({ ...bindOne(args, name), nullable: true }),
+  needs: () => [],
+  ordered: () => true,
+  plan: ({ type }, layout) =>
+    listSteps(layout, type, (values) => {
+      if (values.length <= 1) return values[0] ?? null;
+      throw new PermanentError(
+        "A subquery that stands for one value gave more than one row. Aggregate it, or add LIMIT 1.",
+      );
+    }),
+};
+
+const LAG: StatefulAggregate = {
+  bind(given, name) {
+    const [value, offset = literal(1, INT), fallback = literal(null, value.type)] = checkArguments(
+      name,
+      given,
+      "any, count?, any?",
+    );
+    if (!((constantOf<number>(offset) ?? -1) >= 0))
+      throw new ExprError("LAG's offset must be a constant from 0 up.", { argument: 1 });
+    const type = commonTypeOf(name, [value.type, fallback.type]);
+    return { args: [coerce(value, type), offset, coerce(fallback, type)], type, nullable: type.nullable };
+  },
+  needs: () => [],
+  ordered: () => true,
+  plan({ args, type }, layout) {
+    const length = (constantOf<number>(args[1]) as number) + 1;
+    const recent = layout.slot(() => []);
+    const fallback = layout.slot(null, type);
+    return {
+      // LAG doesn't depend on the frame, so a row that leaves the frame changes nothing.
+      update(code, [value, , otherwise], sign) {
+        if (sign < 0) return;
+        code.line(`if (acc[${recent}].push(${kept(code, value)}) > ${length}) acc[${recent}].shift();`);
+        code.line(`acc[${fallback}] = ${kept(code, otherwise)};`);
+      },
+      merge(code) {
+        code.line(`acc[${recent}] = acc[${recent}].concat(from[${recent}]).slice(-${length});`);
+        code.line(`if (from[${recent}].length > 0) acc[${fallback}] = from[${fallback}];`);
+      },
+      result: () => `acc[${recent}].length === ${length} ? acc[${recent}][0] : acc[${fallback}]`,
+    };
+  },
+};
+
+export const CHOOSING_AGGREGATES: Record<string, AggregateDefinition> = {
+  MIN: extreme(false),
+  MAX: extreme(true),
+  FIRST_VALUE: edge(false),
+  LAST_VALUE: edge(true),
+  SINGLE_VALUE,
+  LAG,
+};

@@ -1,0 +1,50 @@
+/** What an aggregate function is made of. Its code sees `acc`, `key` and `scope`, and `from` in a merge. */
+import { copyValue, type DataType, detachString } from "#rows";
+import type { Emitter } from "../expr/code/emitter.js";
+import type { Expr } from "../expr/node.js";
+import { isPrimitive, isText } from "../expr/types/kinds.js";
+import type { AggregateCall } from "./contract.js";
+import type { ValueCounts } from "./value-counts.js";
+
+/** Hands out the places in an accumulator. Their order is a stored format. */
+export interface Layout {
+  readonly retracts: boolean;
+  /** A slot without a type needs the codec for any value. */
+  slot(initial: null | number | (() => unknown), type?: DataType): number;
+  /** An "inline" set never moves to a table. An "ordered" one can tell its least and greatest values. */
+  counts(type: DataType, use: "inline" | "large" | "ordered"): ValueCounts;
+}
+
+export interface Steps {
+  /** Adds a row's arguments, or with a `sign` of -1 takes them back. */
+  update(code: Emitter, args: readonly Expr[], sign: 1 | -1): void;
+  merge(code: Emitter): void;
+  result(code: Emitter): string;
+}
+
+interface Typed {
+  /** `nullable` is false for a result that is never NULL, and true for one that may be in any group. */
+  bind(args: readonly Expr[], name: string): { args: readonly Expr[]; type: DataType; nullable?: boolean };
+}
+
+export interface StatefulAggregate extends Typed {
+  plan(call: AggregateCall, layout: Layout): Steps;
+  /** The arguments whose NULL makes it skip the row. Unless said, that is all of them. */
+  needs?(call: AggregateCall): readonly Expr[];
+  /** Whether the result depends on the order of rows. */
+  ordered?(call: AggregateCall): boolean;
+}
+
+export interface DerivedAggregate extends Typed {
+  /** `part` gives the result of another aggregate over the same rows. */
+  derive(call: AggregateCall, part: (name: string, arg: Expr) => Expr): Expr;
+}
+
+export type AggregateDefinition = StatefulAggregate | DerivedAggregate;
+
+/** Code for a value that may be kept: one that holds on to no batch of input. */
+export function kept(code: Emitter, value: Expr): string {
+  const term = code.term(value);
+  if (isText(value.type)) return `(${term} && ${code.bind(detachString)}(${term}))`;
+  return isPrimitive(value.type) ? term : `${code.bind(copyValue)}(${term})`;
+}

@@ -1,0 +1,179 @@
+/** Counts, sums and what is derived from them. */
+import type { DataType } from "#rows";
+import { coerce } from "../expr/casts/cast.js";
+import { evaluate } from "../expr/code/evaluate.js";
+import { decimalResult } from "../expr/functions/arithmetic.js";
+import { checkArguments } from "../expr/functions/signature.js";
+import { type Expr, ExprError, literal } from "../expr/node.js";
+import { call, node } from "../expr/registry.js";
+import * as types from "../expr/types/kinds.js";
+import { limiterOf } from "../expr/values/decimals.js";
+import { addExact, negateExact } from "../expr/values/integers.js";
+import type { AggregateDefinition, DerivedAggregate, Layout, StatefulAggregate, Steps } from "./definition.js";
+
+const { BIGINT, DOUBLE, INT, MAX_PRECISION, decimalOf } = types;
+
+function counter(layout: Layout): Steps {
+  const at = layout.slot(0, BIGINT);
+  return {
+    update: (code, _, sign) => code.line(`acc[${at}] += ${sign};`),
+    merge: (code) => code.line(`acc[${at}] += from[${at}];`),
+    result: () => `acc[${at}]`,
+  };
+}
+
+const COUNT: StatefulAggregate = {
+  bind: (args) => ({ args, type: BIGINT, nullable: false }),
+  plan: (_, layout) => counter(layout),
+};
+
+const sumType = (type: DataType): DataType => (type.kind === "decimal" ? decimalOf(MAX_PRECISION, type.scale) : type);
+
+function sum(type: DataType, layout: Layout): Steps {
+  // A decimal total may pass 38 digits and come back, so it is limited only as it is read.
+  const decimal = type.kind === "decimal";
+  const at = layout.slot(null, decimal ? decimalOf(2 * MAX_PRECISION, type.scale) : type);
+  const rows = layout.retracts ? counter(layout) : undefined;
+  const add: Steps["update"] = (code, [value], sign) => {
+    const total = code.hold(`acc[${at}] ?? 0`, type);
+    const signed = (): string => (sign > 0 ? code.term(value) : `${code.bind(negateExact)}(${code.term(value)})`);
+    const next = decimal
+      ? `${code.bind(addExact)}(${code.term(total)}, ${signed()})`
+      : code.term(node(sign > 0 ? "+" : "-", [total, value], type));
+    code.line(`acc[${at}] = ${next};`);
+  };
+  return {
+    update(code, args, sign) {
+      add(code, args, sign);
+      rows?.update(code, args, sign);
+    },
+    merge(code) {
+      code.block(`if (from[${at}] !== null)`, () => add(code, [code.hold(`from[${at}]`, type)], 1));
+      rows?.merge(code);
+    },
+    result(code) {
+      const total = decimal ? `${code.bind(limiterOf(MAX_PRECISION))}(acc[${at}])` : `acc[${at}]`;
+      return `${rows ? `${rows.result(code)} === 0` : `acc[${at}] === null`} ? null : ${total}`;
+    },
+  };
+}
+
+const SUM: StatefulAggregate = {
+  bind: (args, name) => ({ args: checkArguments(name, args, "number"), type: sumType(args[0].type) }),
+  plan: ({ type }, layout) => sum(type, layout),
+};
+
+const square = (value: Expr): Expr => call("*", [value, value]);
+
+/** It squares after DISTINCT, which keeps both 2 and -2. */
+const $SUM_OF_SQUARES: StatefulAggregate = {
+  bind: (args) => ({ args, type: sumType(square(args[0]).type) }),
+  plan({ type }, layout) {
+    const steps = sum(type, layout);
+    return {
+      ...steps,
+      update: (code, [value], sign) =>
+        code.block(`if (${code.term(square(value))} !== null)`, () => steps.update(code, [square(value)], sign)),
+    };
+  },
+};
+
+const bindMean: DerivedAggregate["bind"] = (given, name) => {
+  const args = checkArguments(name, given, "number");
+  const [{ type }] = args;
+  return { args, type: type.kind === "decimal" ? decimalResult("/", sumType(type), decimalOf(20, 0)) : type };
+};
+
+const AVG: DerivedAggregate = {
+  bind: bindMean,
+  derive({ args: [value], type }, part) {
+    let widened = value;
+    if (types.isApproximate(type)) widened = coerce(value, DOUBLE);
+    else if (types.isInteger(type) && type.kind !== "largeint") widened = coerce(value, BIGINT);
+    return coerce(call("/", [part("SUM", widened), part("COUNT", value)]), type);
+  },
+};
+
+/** Flink's own formula, in the argument's own arithmetic, so that the last digits agree. */
+function spread(sample: boolean, root: boolean): DerivedAggregate {
+  return {
+    bind: (args, name) => ({ ...bindMean(args, name), ...(sample && { nullable: true }) }),
+    derive({ args, type }, part) {
+      const value = coerce(args[0], type);
+      const count = part("COUNT", args[0]);
+      const correction = call("/", [square(coerce(part("SUM", args[0]), type)), count]);
+      const divisor = sample ? call("NULLIF", [call("-", [count, literal(1, INT)]), literal(0, INT)]) : count;
+      const variance = call("/", [call("-", [part("$SUM_OF_SQUARES", value), correction]), divisor]);
+      const spreadOf = root ? call("SQRT", [call("GREATEST", [variance, literal(0, INT)])]) : variance;
+      return coerce(spreadOf, type);
+    },
+  };
+}
+
+/** Interpolates between the two nearest values. `counts` is sorted. */
+function percentile(counts: readonly (readonly [number, number])[], fraction: number): number {
+  const position = fraction * (counts.reduce((total, [, count]) => total + count, 0) - 1);
+  const [low, high] = [Math.floor(position), Math.ceil(position)];
+  const valueAt = (rank: number): number => {
+    let index = 0;
+    for (let passed = counts[0][1]; passed <= rank; passed += counts[index][1]) index++;
+    return counts[index][0];
+  };
+  const [below, above] = [valueAt(low), valueAt(high)];
+  return below === above ? below : (high - position) * below + (position - low) * above;
+}
+
+function fractionsOf(arg: Expr): number[] {
+  const fractions = [evaluate(arg, { timeZone: "UTC", now: () => 0 })].flat() as (number | null)[];
+  if (fractions.every((fraction) => typeof fraction === "number" && fraction >= 0 && fraction <= 1))
+    return fractions as number[];
+  throw new ExprError("A percentile must be a constant from 0 to 1, or an array of them.", { argument: 1 });
+}
+
+const PERCENTILE: StatefulAggregate = {
+  bind(given, name) {
+    const [value, wanted, frequency = literal(1, INT)] = checkArguments(name, given, "double, number|array, count?");
+    const type = wanted.type.kind === "array" ? types.arrayOf(DOUBLE) : DOUBLE;
+    const fractions = fractionsOf(coerce(wanted, type));
+    return {
+      args: [value, literal(type === DOUBLE ? fractions[0] : fractions, type), frequency],
+      type,
+      nullable: true,
+    };
+  },
+  plan({ args, type }, layout) {
+    const counts = layout.counts(DOUBLE, "inline");
+    const fractions = fractionsOf(args[1]);
+    function result(accumulator: unknown[]): unknown {
+      const sorted = ([...counts.entries(accumulator)] as [number, number][])
+        .filter(([, count]) => count > 0)
+        .sort((a, b) => a[0] - b[0]);
+      if (sorted.length === 0) return null;
+      const values = fractions.map((fraction) => percentile(sorted, fraction));
+      return type.kind === "array" ? values : values[0];
+    }
+    return {
+      update: (code, [value, , frequency], sign) =>
+        code.line(
+          `${code.bind(counts)}.change(acc, ${code.term(value)}, ${sign} * Math.max(0, ${code.term(frequency)}));`,
+        ),
+      merge: (code) =>
+        code.line(`for (const [v, n] of ${code.bind(counts)}.entries(from)) ${code.bind(counts)}.change(acc, v, n);`),
+      result: (code) => `${code.bind(result)}(acc)`,
+    };
+  },
+};
+
+export const NUMERIC_AGGREGATES: Record<string, AggregateDefinition> = {
+  COUNT,
+  SUM,
+  $SUM_OF_SQUARES,
+  AVG,
+  PERCENTILE,
+  STDDEV: spread(true, true),
+  STDDEV_SAMP: spread(true, true),
+  STDDEV_POP: spread(false, true),
+  VARIANCE: spread(true, false),
+  VAR_SAMP: spread(true, false),
+  VAR_POP: spread(false, false),
+};

@@ -1,0 +1,116 @@
+/** Reads text as Flink's CAST does. Bad text gives `undefined`. */
+import {
+  checkedDays,
+  type DataType,
+  daysInMonth,
+  type Exact,
+  fitsInteger,
+  type IntegerKind,
+  MILLIS_PER_DAY,
+  parseDecimal,
+  ticksOf,
+  timeZoneOf,
+  toExact,
+} from "#rows";
+import { isInteger } from "../types/kinds.js";
+import { trimPoints } from "../values/code-points.js";
+import { limiterOf } from "../values/decimals.js";
+
+const INTEGER = /^ *([+-]?)(?=[\d.])(\d*)(?:\.\d*)? *$/;
+const DOUBLE = /^[\0- ]*([+-]?(?:NaN|Infinity|(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?))(?:(?<![Ny])[dDfF])?[\0- ]*$/;
+const DATE = /^(\d{1,9})(?:-(\d{1,9})(?:-(\d{1,9}))?)?(?: |$)/;
+const TIME = /^ *(\d{1,9})(?::(\d{1,9})(?::(\d{1,9})(?:\.(\d*))?)?)? *(?:([+-])(\d{1,2})(?::(\d{1,2}))?)?$/;
+const TIMESTAMP = /^(\d{4})-(\d\d?)-(\d\d?)(?: (\d\d?):(\d\d?):(\d\d?)(?:\.(\d{0,9}))?)?$/;
+const BOOLEANS = new Map([
+  ..."t true y yes 1".split(" ").map((word) => [word, true] as const),
+  ..."f false n no 0".split(" ").map((word) => [word, false] as const),
+]);
+
+function readInteger(text: string, kind: IntegerKind): Exact | undefined {
+  const match = INTEGER.exec(text);
+  if (!match) return undefined;
+  const digits = `${match[1]}0${match[2]}`;
+  const value = toExact(digits.length < 16 ? Number(digits) : BigInt(digits));
+  return fitsInteger(value, kind) ? value : undefined;
+}
+
+export function readDouble(text: string): number | undefined {
+  const match = DOUBLE.exec(text);
+  return match ? Number(match[1]) : undefined;
+}
+
+export function readDate(text: string): number | undefined {
+  const [, year, month = 1, day = 1] = DATE.exec(text) ?? [];
+  return Number(year) <= 9999 ? checkedDays(Number(year), Number(month), Number(day)) : undefined;
+}
+
+export function truncateTime(millis: number, precision: number): number {
+  return ticksOf(millis, 0, Math.min(precision, 3)) as number;
+}
+
+export function readTime(text: string, precision: number): number | undefined {
+  const [, hour, minute = 0, second = 0, fraction = "", sign, hours = 0, minutes = 0] = TIME.exec(text) ?? [];
+  if (!(Number(hour) < 24 && Number(minute) < 60 && Number(second) < 60)) return undefined;
+  const offset = (Number(hours) * 60 + Number(minutes)) * (sign === "-" ? -1 : 1);
+  const millis = Math.round(Number(fraction.slice(0, 4).padEnd(4, "0")) / 10);
+  const time = ((Number(hour) * 60 + Number(minute) + offset) * 60 + Number(second)) * 1000 + millis;
+  return truncateTime((time + 5 * MILLIS_PER_DAY) % MILLIS_PER_DAY, precision);
+}
+
+/** Resolves as `java.time` does: 30 February is the month's last day, and 24:00 is the next midnight. */
+export function resolveTimestamp(parts: readonly number[], precision: number): Exact | undefined {
+  const [year, month, day, hour, minute, second, nanos] = parts;
+  const endOfDay = hour === 24 && minute + second + nanos === 0;
+  if (year < 1 || day > 31 || (hour > 23 && !endOfDay) || minute > 59 || second > 59) return undefined;
+  const days = checkedDays(year, month, Math.min(day, daysInMonth(year, month)));
+  if (days === undefined) return undefined;
+  const millis = days * MILLIS_PER_DAY + ((hour * 60 + minute) * 60 + second) * 1000 + Math.floor(nanos / 1e6);
+  return ticksOf(millis, nanos % 1e6, precision);
+}
+
+export function readTimestamp(text: string, precision: number): Exact | undefined {
+  const match = TIMESTAMP.exec(text);
+  if (!match) return undefined;
+  const [, year, month, day, hour = 0, minute = 0, second = 0, fraction = ""] = match;
+  return resolveTimestamp([+year, +month, +day, +hour, +minute, +second, +fraction.padEnd(9, "0")], precision);
+}
+
+/** Undefined if text can't be cast to the type. */
+export function readerOf(type: DataType, timeZone: string): ((text: string) => unknown) | undefined {
+  if (isInteger(type)) return (text) => readInteger(text, type.kind as IntegerKind);
+  switch (type.kind) {
+    case "boolean":
+      return (text) => BOOLEANS.get(text.toLowerCase());
+    case "double":
+      return readDouble;
+    case "float":
+      return (text) => {
+        const value = readDouble(text);
+        return value && Math.fround(value);
+      };
+    case "decimal": {
+      const limit = limiterOf(type.precision);
+      return (text) => {
+        const value = parseDecimal(trimPoints(text, " \t\n", true, true), type.scale);
+        return value && (limit(value) ?? undefined);
+      };
+    }
+    case "bytes":
+      return (text) => new TextEncoder().encode(text);
+    case "date":
+      return readDate;
+    case "time":
+      return (text) => readTime(text, type.precision);
+    case "timestamp":
+      return (text) => readTimestamp(text, type.precision);
+    case "instant": {
+      const zone = timeZoneOf(timeZone);
+      return (text) => {
+        const local = readTimestamp(text, type.precision);
+        return local === undefined ? undefined : zone.ticksToUtc(local, type.precision);
+      };
+    }
+    default:
+      return undefined;
+  }
+}

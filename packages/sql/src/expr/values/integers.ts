@@ -1,0 +1,61 @@
+/** Java's integer arithmetic on compact values: it wraps around, and division drops the fraction. */
+import { type Exact, type IntegerKind, PermanentError, toExact } from "#rows";
+
+export type Operator = "+" | "-" | "*" | "/" | "%";
+export type Arithmetic = (a: Exact, b: Exact) => Exact | null;
+
+const BITS: Record<IntegerKind, number> = { tinyint: 8, smallint: 16, int: 32, bigint: 64, largeint: 128 };
+export const MAX_SAFE = Number.MAX_SAFE_INTEGER;
+
+export function divisionByZero(): never {
+  throw new PermanentError("Division by zero. To get NULL instead, divide by NULLIF(divisor, 0).");
+}
+
+export function wrapperOf(kind: IntegerKind): (value: Exact) => Exact {
+  const bits = BITS[kind];
+  const shift = 32 - bits;
+  return (value) => {
+    if (typeof value === "bigint") return toExact(BigInt.asIntN(bits, value));
+    return shift < 0 ? value + 0 : (value << shift) >> shift;
+  };
+}
+
+/** As Java casts a double: NaN is 0, and what is too large becomes the nearest INT or BIGINT. */
+export function truncatorOf(kind: IntegerKind): (value: number) => Exact {
+  const wrap = wrapperOf(kind);
+  const bound = 2 ** (Math.max(32, BITS[kind]) - 1);
+  const largest = toExact(BigInt(bound) - 1n);
+  return (value) => {
+    if (Number.isNaN(value)) return 0;
+    return wrap(value >= bound ? largest : toExact(Math.trunc(Math.max(value, -bound))));
+  };
+}
+
+export const BIGINT_OPERATIONS: Record<Operator, (a: bigint, b: bigint) => bigint> = {
+  "+": (a, b) => a + b,
+  "-": (a, b) => a - b,
+  "*": (a, b) => a * b,
+  "/": (a, b) => (b === 0n ? divisionByZero() : a / b),
+  "%": (a, b) => (b === 0n ? divisionByZero() : a % b),
+};
+
+export function integerArithmetic(operator: Operator, kind: IntegerKind): Arithmetic {
+  const operate = BIGINT_OPERATIONS[operator];
+  const wrap = wrapperOf(kind);
+  return (a, b) => wrap(operate(BigInt(a), BigInt(b)));
+}
+
+/** Never overflows. */
+export function addExact(a: Exact, b: Exact): Exact {
+  if (typeof a === "number" && typeof b === "number" && Math.abs(a + b) <= MAX_SAFE) return a + b;
+  return toExact(BigInt(a) + BigInt(b));
+}
+
+export function multiplyExact(a: Exact, b: Exact): Exact {
+  if (typeof a === "number" && typeof b === "number" && Math.abs(a * b) <= MAX_SAFE) return a * b + 0;
+  return toExact(BigInt(a) * BigInt(b));
+}
+
+export function negateExact(value: Exact): Exact {
+  return typeof value === "number" ? 0 - value : -value;
+}
