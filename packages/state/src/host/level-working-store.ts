@@ -21,7 +21,9 @@ async function emptyFolderFor(location: string, name: string): Promise<string> {
 
 export async function openLevelWorkingStore(location: string, name: string): Promise<WorkingStore> {
   const { Level } = await import("level");
-  const path = await emptyFolderFor(location, name);
+  const path = await emptyFolderFor(location, name).catch((error: NodeJS.ErrnoException) => {
+    throw explainDiskError(error, error.path ?? location);
+  });
   const fail = (error: unknown): never => {
     throw explainDiskError((error as Error).cause ?? error, path);
   };

@@ -7,17 +7,7 @@ import type { KeyOrder, TreeNode } from "./tree-node.js";
 import { detached } from "./value-table.js";
 
 export const entryOrder: KeyOrder<Key> = {
-  search(keys, from, key) {
-    let low = from;
-    for (let high = keys.length; low < high; ) {
-      const middle = (low + high) >> 1;
-      const order = compareKeys(keys[middle], key);
-      if (order === 0) return middle;
-      if (order < 0) low = middle + 1;
-      else high = middle;
-    }
-    return ~low;
-  },
+  compare: compareKeys,
   keep: copyKey,
   write: (out, key) => writeKey(out, key, true),
   read: (input) => readKey(input) as Key,

@@ -1,6 +1,15 @@
 import type { CellTable } from "../cache/cell-table.js";
 import type { Key } from "../contracts/keyed.js";
-import { dropExpired, emptyLeaf, insertAt, type KeyOrder, removeAt, splitAt, type TreeNode } from "./tree-node.js";
+import {
+  dropExpired,
+  emptyLeaf,
+  insertAt,
+  type KeyOrder,
+  removeAt,
+  search,
+  splitAt,
+  type TreeNode,
+} from "./tree-node.js";
 
 const NODE_ENTRIES = 64;
 const ROOT = 0;
@@ -33,7 +42,7 @@ export class PageTree<K> {
     let node = this.cells.get(owner, scope, ROOT);
     while (node && !node.isLeaf) node = this.child(owner, scope, node, this.childFor(node, key));
     if (!node) return undefined;
-    const index = this.order.search(node.keys, 0, key);
+    const index = search(this.order, node.keys, 0, key);
     return index < 0 || this.isExpired(node, index) ? undefined : node.values[index];
   }
 
@@ -98,7 +107,7 @@ export class PageTree<K> {
     let index = step > 0 ? 0 : length - 1;
     if (node.isLeaf) {
       if (bound !== undefined) {
-        const found = this.order.search(node.keys, 0, bound);
+        const found = search(this.order, node.keys, 0, bound);
         index = found < 0 ? ~found - Number(step < 0) : found + (inclusive ? 0 : step);
       }
       return index >= 0 && index < length ? { page, leaf: node, index } : undefined;
@@ -117,7 +126,7 @@ export class PageTree<K> {
   }
 
   private childFor(branch: TreeNode<K>, key: K): number {
-    const found = this.order.search(branch.keys, 1, key);
+    const found = search(this.order, branch.keys, 1, key);
     return found < 0 ? ~found - 1 : found;
   }
 
@@ -151,7 +160,7 @@ export class PageTree<K> {
   }
 
   private insertInLeaf(leaf: TreeNode<K>, key: K, value: unknown, now: number): boolean {
-    const found = this.order.search(leaf.keys, 0, key);
+    const found = search(this.order, leaf.keys, 0, key);
     if (found < 0) {
       insertAt(leaf, ~found, this.order.keep(key), value, now);
       this.insertedAt = ~found;
@@ -186,7 +195,7 @@ export class PageTree<K> {
   private remove(owner: Key, scope: Scope, page: number, key: K): boolean {
     const node = this.cells.get(owner, scope, page);
     if (!node) return true;
-    const index = node.isLeaf ? this.order.search(node.keys, 0, key) : this.childFor(node, key);
+    const index = node.isLeaf ? search(this.order, node.keys, 0, key) : this.childFor(node, key);
     if (node.isLeaf ? index < 0 : !this.remove(owner, scope, node.values[index] as number, key)) return false;
     removeAt(node, index);
     this.changes++;

@@ -22,32 +22,8 @@ function compareTimers(a: StoredTimer, b: StoredTimer): number {
   return compareKeys(a.key, b.key) || compareScopes(a.scope, b.scope);
 }
 
-/** Hashes are spread evenly, so among timers of one time a hash tells about where its timer is. */
-function searchByHash(timers: readonly StoredTimer[], low: number, timer: StoredTimer): number {
-  const [least, greatest] = [timers[low].hash, timers[timers.length - 1].hash];
-  const share = Math.max(0, (timer.hash - least) / (greatest - least + 1));
-  let at = low + Math.floor(share * (timers.length - low));
-  while (at > low && timers[at - 1].hash >= timer.hash) at--;
-  while (timers[at].hash < timer.hash) at++;
-  while (compareTimers(timers[at], timer) < 0) at++;
-  return compareTimers(timers[at], timer) === 0 ? at : ~at;
-}
-
 export const timerOrder: KeyOrder<StoredTimer> = {
-  search(timers, from, timer) {
-    const last = timers.length - 1;
-    if (last < from || compareTimers(timers[last], timer) < 0) return ~timers.length;
-    if (timers[last].time === timer.time && timers[from].time === timer.time) return searchByHash(timers, from, timer);
-    let low = from;
-    for (let high = timers.length; low < high; ) {
-      const middle = (low + high) >> 1;
-      const order = compareTimers(timers[middle], timer);
-      if (order === 0) return middle;
-      if (order < 0) low = middle + 1;
-      else high = middle;
-    }
-    return ~low;
-  },
+  compare: compareTimers,
   keep: ({ time, hash, key, scope }) => ({ time: time + 0, hash, key: copyKey(key), scope: copyKey(scope) }),
   write(out, { time, key, scope }) {
     writeNumber(out, time);

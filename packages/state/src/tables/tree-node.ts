@@ -19,8 +19,7 @@ export interface TreeNode<K> {
 }
 
 export interface KeyOrder<K> {
-  /** The position of `key` among the sorted `keys` from `low` on, or the complement of where it would go. */
-  search(keys: readonly K[], low: number, key: K): number;
+  compare(a: K, b: K): number;
   /** A copy that the tree can keep. */
   keep(key: K): K;
   write(out: ByteWriter, key: K): void;
@@ -52,6 +51,20 @@ export function treeFormat<K, V>(
       return { isLeaf, keys, values, times: readTimes(input, stamp, keys.length, lifetime), nextPage };
     },
   };
+}
+
+/** The position of `key` among the sorted `keys` from `from` on, or the complement of where it would go. */
+export function search<K>({ compare }: KeyOrder<K>, keys: readonly K[], from: number, key: K): number {
+  let low = from;
+  let high = keys.length;
+  // The last is tried first, since times and sequence numbers mostly rise.
+  for (let middle = high - 1; low < high; middle = (low + high) >> 1) {
+    const order = compare(keys[middle], key);
+    if (order === 0) return middle;
+    if (order < 0) low = middle + 1;
+    else high = middle;
+  }
+  return ~low;
 }
 
 export function emptyLeaf<K>(timed: boolean): TreeNode<K> {

@@ -1,0 +1,156 @@
+import { createHash } from "node:crypto";
+import { existsSync, readdirSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { folderStorage, memoryStorage, nodeStateHost, readKeyedState } from "../dist/index.js";
+import { upTo } from "./samples.js";
+import { Cluster, collect, randomFrom, settle, temporaryFolder, virtualHost } from "./support.js";
+
+const noise = (seed, size = 64) => createHash("shake256", { outputLength: size }).update(String(seed)).digest("latin1");
+
+async function fill(cluster, table, count, valueAt = noise) {
+  for (const key of upTo(count)) {
+    table.put(key, valueAt(key));
+    if (key % 100 === 99) await cluster.relieve();
+  }
+}
+
+async function storedSize(storage) {
+  const files = await Promise.all((await storage.list("state")).map((name) => storage.read(name)));
+  return files.reduce((size, bytes) => size + bytes.length, 0);
+}
+
+test("small state opens no working store, and is one file however often it is checkpointed", async () => {
+  const cluster = new Cluster();
+  const values = (await cluster.start()).values("values");
+  for (const round of upTo(20)) {
+    values.put(round, round);
+    await cluster.relieve();
+    await cluster.checkpoint();
+    expect(cluster.files).toHaveLength(1);
+  }
+  await cluster.start();
+  expect(cluster.host.workingStores).toEqual([]);
+});
+
+test("checkpoints write only what changed, and storage stays near the live state", async () => {
+  const cluster = new Cluster();
+  const values = (await cluster.start()).values("values");
+  const random = randomFrom(1);
+  await fill(cluster, values, 5000);
+  await cluster.checkpoint();
+  const live = cluster.storedSize;
+  for (const round of upTo(200)) {
+    for (const key of upTo(50)) values.put(random(5000), noise([round, key]));
+    await cluster.checkpoint();
+    expect(cluster.files.at(-1).size).toBeLessThan(live * 0.03);
+    await settle();
+    expect(cluster.files.length).toBeLessThan(16);
+    expect(await storedSize(cluster.storage)).toBeLessThan(live * 3);
+  }
+});
+
+test("deletions free storage", async () => {
+  const cluster = new Cluster();
+  const values = (await cluster.start()).values("values");
+  await fill(cluster, values, 3000);
+  await cluster.checkpoint();
+  await fill(cluster, values, 3000, () => undefined);
+  await cluster.checkpoint();
+  await settle();
+  await cluster.checkpoint();
+  expect(await cluster.storage.list("state")).toEqual([]);
+});
+
+test("changes that are encoded or written ahead of a checkpoint are all in it", async () => {
+  for (const memory of [1 << 26, 1 << 22]) {
+    const cluster = new Cluster();
+    const values = (await cluster.start({ memory })).values("values");
+    for (const round of [1, 2]) {
+      await fill(cluster, values, 20_000, (key) => key * round);
+      values.delete(round);
+      await cluster.checkpoint();
+    }
+    const entries = await collect(readKeyedState(cluster.storage, cluster.snapshots));
+    expect([entries.length, entries.filter(({ key, value }) => value !== key * 2)]).toEqual([19_999, []]);
+  }
+});
+
+test("a TTL frees checkpoint files and LevelDB with no further access", async () => {
+  const folder = temporaryFolder();
+  const host = virtualHost();
+  host.openWorkingStore = nodeStateHost.openWorkingStore;
+  const cluster = new Cluster({ host, location: folder, keyGroups: 2 });
+  const work = join(folder, "work", "worker-0");
+  const workSize = () =>
+    readdirSync(work).reduce(
+      (size, name) => size + (statSync(join(work, name), { throwIfNoEntry: false })?.size ?? 0),
+      0,
+    );
+  const store = await cluster.start({ memory: 50_000 });
+  const [lists, maps] = [store.lists("lists", { ttl: 60_000 }), store.maps("maps", { ttl: 60_000 })];
+  const values = store.values("values", { ttl: 60_000 });
+  const put = (key, value) => [values.put(key, value), lists.append(0, value), maps.put(0, key, value)];
+  await fill(cluster, { put }, 1000, (key) => noise(key, 500));
+  await cluster.checkpoint();
+  await settle();
+  expect(Math.min(cluster.storedSize, workSize())).toBeGreaterThan(500_000);
+
+  host.time += 60_000;
+  const sizeAfterCheckpoint = async () => {
+    await cluster.relieve();
+    await cluster.checkpoint();
+    return cluster.storedSize + workSize();
+  };
+  await expect.poll(sizeAfterCheckpoint, { timeout: 60_000 }).toBeLessThan(50_000);
+  await cluster.close();
+  expect(existsSync(work)).toBe(false);
+});
+
+test.each([false, true])("state outgrows the cache without any snapshot (ephemeral: %s)", async (ephemeral) => {
+  const cluster = new Cluster({ ephemeral });
+  const values = (await cluster.start({ memory: 100_000 })).values("values");
+  for (const round of upTo(4)) await fill(cluster, values, 3000, (key) => noise(key + round));
+  expect(upTo(3000).filter((key) => values.get(key) !== noise(key + 3))).toEqual([]);
+  expect(cluster.host.workingStores).toHaveLength(1);
+  await settle();
+  expect(await storedSize(cluster.storage)).toBeLessThan(ephemeral ? 1 : 3000 * 80 * 3);
+  await cluster.close();
+  expect(await cluster.storage.list("state")).toEqual([]);
+});
+
+test("the cache counts values that grow in place", async () => {
+  const cluster = new Cluster();
+  const values = (await cluster.start({ memory: 1 << 20 })).values("values");
+  for (const round of upTo(300)) {
+    await fill(cluster, values, 100, (key) => (values.get(key) ?? new Set()).add(`member ${round}`));
+    if (round === 10) expect(cluster.host.workingStores).toEqual([]);
+  }
+  expect(cluster.host.workingStores).toHaveLength(1);
+});
+
+test("after a write in the background fails, no snapshot succeeds without its changes", async () => {
+  const working = memoryStorage();
+  let failures = 1;
+  const storage = {
+    ...working,
+    create: (name) => (failures-- > 0 ? Promise.reject(new Error("no luck")) : working.create(name)),
+  };
+  const cluster = new Cluster({ storage });
+  const values = (await cluster.start({ memory: 0 })).values("values");
+  await fill(cluster, values, 99);
+  await cluster.relieve();
+  cluster.relieve().catch(() => {});
+  await expect(cluster.checkpoint()).rejects.toThrow("no luck");
+  await expect(cluster.relieve()).rejects.toThrow("no luck");
+});
+
+test("a working store that can't be opened fails the job, and closing still succeeds", async () => {
+  const folder = temporaryFolder();
+  const storage = folderStorage(folder);
+  await (await storage.create("work")).finish();
+  const cluster = new Cluster({ host: nodeStateHost, storage });
+  (await cluster.start({ memory: 0 })).values("values").put("key", 1);
+  await expect(cluster.relieve()).rejects.toThrow(/work.* can't be used, because a file or folder is in the way/);
+  await cluster.close();
+});

@@ -1,0 +1,145 @@
+import { readFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import { describe, expect, test } from "vitest";
+import { PermanentError } from "#rows";
+import {
+  compareKeys,
+  decodeDocument,
+  encodeDocument,
+  folderStorage,
+  readKeyedState,
+  writeFile,
+} from "../dist/index.js";
+import { SAMPLE_KEYS, sampleTables, sampleValueAt, upTo, writeSamples } from "./samples.js";
+import { Cluster, collect, randomFrom } from "./support.js";
+
+const fixture = (path) => fileURLToPath(new URL(`fixtures/${path}`, import.meta.url));
+
+function damage(bytes, random) {
+  const copy = Buffer.from(bytes);
+  const at = random(bytes.length);
+  switch (random(5)) {
+    case 0:
+      return copy.subarray(0, at);
+    case 1:
+      return Buffer.concat([copy.subarray(0, at), Buffer.of(random(256)), copy.subarray(at)]);
+    case 2:
+      return copy.fill(0, at, Math.min(bytes.length, at + 1 + random(64)));
+    default:
+      copy[at] ^= 1 << random(8);
+      return copy;
+  }
+}
+
+async function replace(storage, name, bytes) {
+  await storage.remove(name);
+  await writeFile(storage, name, [bytes]);
+}
+
+async function frozenCluster() {
+  const cluster = new Cluster({ keyGroups: 4 });
+  cluster.epoch = 1;
+  cluster.snapshots = JSON.parse(readFileSync(fixture("keyed-v1/snapshots.json"), "utf8"));
+  for (const { name } of cluster.files)
+    await writeFile(cluster.storage, name, [readFileSync(fixture(`keyed-v1/${name}`))]);
+  return cluster;
+}
+
+describe("a document", () => {
+  const expected = { kind: "note", version: 2, name: "folder/note" };
+  const value = { id: 10n ** 20n, names: new Set(["a"]) };
+
+  test("keeps its frozen form", () => {
+    const frozen = readFileSync(fixture("document-v1"));
+    expect(decodeDocument(frozen, expected)).toEqual({ version: 1, value });
+    expect(encodeDocument("note", 1, value)).toEqual(frozen);
+  });
+
+  test("of a newer version or another kind is refused by name", () => {
+    expect(() => decodeDocument(encodeDocument("note", 3, value), expected)).toThrow(
+      /folder\/note has format version 3.*up to version 2.*upgrade/,
+    );
+    expect(() => decodeDocument(encodeDocument("head", 1, value), expected)).toThrow(/folder\/note is damaged/);
+  });
+
+  test("shows any damage", () => {
+    const random = randomFrom(1);
+    const bytes = encodeDocument("note", 1, value);
+    for (const damaged of upTo(1000).map(() => damage(bytes, random))) {
+      if (!damaged.equals(bytes))
+        expect(() => decodeDocument(damaged, expected)).toThrow(/folder\/note is damaged.*backup/);
+    }
+  });
+});
+
+describe("state files", () => {
+  test.each([0, 1 << 26])("of version 1 restore, with a cache of %i bytes", async (memory) => {
+    const cluster = await frozenCluster();
+    const { values, texts, lists, maps, timers } = sampleTables(await cluster.start({ memory }));
+    for (const [index, key] of SAMPLE_KEYS.entries()) {
+      expect(values.get(key, index)).toStrictEqual(sampleValueAt(index));
+      expect(timers.takeDue(Infinity)).toStrictEqual({ time: index, key, scope: [index] });
+    }
+    expect([texts.get("text"), texts.get("gone")]).toEqual(["new", undefined]);
+    expect([...lists.items("long")]).toEqual(upTo(150));
+    expect([...maps.entries("long")]).toEqual(upTo(150).map((index) => [index, sampleValueAt(index)]));
+    expect([...maps.entries("keys")].map(([key]) => key)).toStrictEqual(SAMPLE_KEYS.toSorted(compareKeys));
+  });
+
+  test("are inspected in place, and hold what the same calls write today", async () => {
+    const { snapshots } = await frozenCluster();
+    const entries = await collect(readKeyedState(folderStorage(fixture("keyed-v1")), snapshots));
+    expect(entries).toEqual(
+      expect.arrayContaining([
+        { table: "texts", kind: "value", key: "text", version: 2, value: new TextEncoder().encode("new") },
+        { table: "values", kind: "value", key: true, scope: 1, version: 1, value: -0 },
+        { table: "lists", kind: "list", key: "long", version: 1, value: upTo(150) },
+        { table: "maps", kind: "map", key: "long", version: 1, value: upTo(150).map((at) => [at, sampleValueAt(at)]) },
+        { table: "timers", kind: "timers", key: null, scope: [0], time: 0 },
+      ]),
+    );
+    const today = new Cluster({ keyGroups: 4 });
+    await writeSamples(today);
+    expect(await collect(readKeyedState(today.storage, today.snapshots))).toEqual(entries);
+  });
+
+  test("that are damaged give an error that names them, never other values", async () => {
+    const random = randomFrom(2);
+    const cluster = await frozenCluster();
+    const { storage, snapshots, files } = cluster;
+    for (const round of upTo(600)) {
+      const { name } = files[random(files.length)];
+      const bytes = await storage.read(name);
+      const damaged = damage(bytes, random);
+      if (damaged.subarray(0, bytes.length).equals(bytes)) continue;
+      await replace(storage, name, damaged);
+      const reading =
+        round % 3 ? cluster.start({ memory: (round % 2) << 26 }) : collect(readKeyedState(storage, snapshots));
+      const error = await reading.catch((thrown) => thrown);
+      expect(error).toBeInstanceOf(PermanentError);
+      expect(error.message).toContain(`memory/${name} is damaged`);
+      await replace(storage, name, bytes);
+    }
+  });
+
+  test("that are missing, or swapped for a sound file of the same size, are refused", async () => {
+    const [cluster, other] = [new Cluster(), new Cluster()];
+    for (const [value, one] of [cluster, other].entries()) {
+      (await one.start()).values("values").put("key", value);
+      await one.checkpoint();
+    }
+    const [{ name }] = cluster.files;
+    await replace(cluster.storage, name, await other.storage.read(name));
+    await expect(cluster.start()).rejects.toThrow("it is not the file that the checkpoint lists");
+    await cluster.storage.remove(name);
+    await expect(cluster.start()).rejects.toThrow(`memory/${name} is missing`);
+  });
+
+  test("in a newer layout, or in another number of key groups, are refused", async () => {
+    const cluster = await frozenCluster();
+    cluster.keyGroups = 8;
+    await expect(cluster.start()).rejects.toThrow("stored in 4 key groups, and the job has 8");
+    cluster.snapshots[0].layout.version = 2;
+    await expect(cluster.start()).rejects.toThrow("keyed state has format version 2");
+  });
+});
