@@ -1,0 +1,128 @@
+// A StarRocks that only acknowledges: it counts the rows of each load and stores none. The sandbox serves its query
+// port, so catalogs work, for Tailrace and for the official Flink connector alike.
+//
+//   node bench/support/receiver.js "CREATE DATABASE bench; CREATE TABLE bench.events (…)"
+//
+// prints its addresses as JSON. GET /stats gives what is committed, and POST /stall and /resume hold loads back.
+import { fork } from "node:child_process";
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { fileURLToPath } from "node:url";
+import { decompressFrameSync } from "lz4-napi";
+
+const self = fileURLToPath(import.meta.url);
+
+/** Starts a receiver in a process of its own, after running `sql` on it. */
+export async function startReceiver(sql) {
+  const child = fork(self, [sql], { stdio: ["ignore", "ignore", "inherit", "ipc"] });
+  const exited = once(child, "exit");
+  const [{ loadUrl, jdbcUrl }] = await Promise.race([
+    once(child, "message"),
+    exited.then(() => Promise.reject(new Error("The receiver did not start."))),
+  ]);
+  const ask = async (path, method) => (await fetch(`http://${loadUrl}/${path}`, { method })).json();
+  return {
+    loadUrl,
+    jdbcUrl,
+    /** Committed `{ rows, bytes, transactions }`. */
+    stats: () => ask("stats", "GET"),
+    stall: () => ask("stall", "POST"),
+    resume: () => ask("resume", "POST"),
+    async close() {
+      child.kill();
+      await exited;
+    },
+  };
+}
+
+function occurrences(bytes, mark) {
+  let count = 0;
+  for (let at = bytes.indexOf(mark); at >= 0; at = bytes.indexOf(mark, at + 1)) count++;
+  return count;
+}
+
+/** Rows are lines, or the flat objects of one array. */
+async function measure(request) {
+  const compressed = request.headers.compression !== undefined || request.headers.format === "lz4";
+  const chunks = compressed ? [decompressFrameSync(Buffer.concat(await request.toArray()))] : request;
+  const size = { rows: 0, bytes: 0 };
+  let mark;
+  for await (const chunk of chunks) {
+    mark ??= chunk[0] === 0x5b ? 0x7b : 0x0a;
+    size.rows += occurrences(chunk, mark);
+    size.bytes += chunk.length;
+  }
+  return size;
+}
+
+function createReceiver() {
+  const committed = { rows: 0, bytes: 0, transactions: 0 };
+  const labels = new Map();
+  let stalled;
+  let resume = () => {};
+
+  const countsOf = ({ rows, bytes }) => ({
+    NumberTotalRows: rows,
+    NumberLoadedRows: rows,
+    NumberFilteredRows: 0,
+    NumberUnselectedRows: 0,
+    LoadBytes: bytes,
+  });
+  function commit(load) {
+    if (load.state === "VISIBLE") return;
+    load.state = "VISIBLE";
+    committed.rows += load.rows;
+    committed.bytes += load.bytes;
+    committed.transactions++;
+  }
+
+  async function answer(request) {
+    const { pathname, searchParams } = new URL(request.url, "http://receiver");
+    const action = pathname.split("/").at(-1);
+    const label = request.headers.label ?? searchParams.get("label");
+    if (action === "stall") {
+      stalled ??= new Promise((resolve) => {
+        resume = resolve;
+      });
+    }
+    if (action === "resume") stalled = resume();
+    if (action === "get_load_state")
+      return { status: "OK", msg: "Success", state: labels.get(label)?.state ?? "UNKNOWN" };
+    if (!pathname.startsWith("/api/") || action === "health") return { status: "OK", ...committed };
+    if (!label) return { Status: "FAILED", Message: "No database selected." };
+
+    if (action === "begin" || action === "_stream_load") labels.set(label, { state: "PREPARE", rows: 0, bytes: 0 });
+    const load = labels.get(label);
+    if (!load) return { Status: "FAILED", Message: `No transaction found by label ${label}` };
+    if (request.method === "PUT") {
+      await stalled;
+      const { rows, bytes } = await measure(request);
+      load.rows += rows;
+      load.bytes += bytes;
+    }
+    if (action === "prepare") load.state = "PREPARED";
+    if (action === "rollback" || action === "_cancel") load.state = "ABORTED";
+    if (action === "commit" || action === "_stream_load") commit(load);
+    const Status = action === "_stream_load" ? "Success" : "OK";
+    return { Status, Message: "", Label: label, TxnId: labels.size, ...countsOf(load) };
+  }
+
+  return createServer({ requestTimeout: 0 }, (request, response) =>
+    answer(request).then(
+      (reply) => response.end(JSON.stringify(reply)),
+      () => response.destroy(),
+    ),
+  );
+}
+
+if (process.argv[1] === self) {
+  const { startSandbox } = await import("tailrace/sandbox");
+  const sandbox = await startSandbox();
+  if (process.argv[2]) await sandbox.query(process.argv[2]);
+  const server = createReceiver().listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const addresses = { loadUrl: `127.0.0.1:${server.address().port}`, jdbcUrl: sandbox.jdbcUrl };
+  console.log(JSON.stringify(addresses));
+  process.send?.(addresses);
+  process.on("disconnect", () => process.exit());
+}
