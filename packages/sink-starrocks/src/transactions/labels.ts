@@ -4,8 +4,8 @@ import type { Config, TableName } from "../options/types.js";
 import { Semaphore } from "../semaphore.js";
 import { type LabelRange, STORED_VERSION } from "./stored.js";
 
-/** Labels are recorded this many at a time. Recovery asks about each. */
-const BLOCK = 16;
+/** Labels are recorded at least this many at a time, and more when many are running. Recovery asks about each. */
+const BLOCK = 8;
 const LABEL = /^(.+)-([0-9a-z]{12})-(\d+)-(?:w\d+|c)-[0-9a-z]+-\d+$/;
 
 export function labelPrefixOf(config: Config, { jobName }: Pick<Context, "jobName">): string {
@@ -47,7 +47,7 @@ export class LabelBook {
     return series.turn.run(async () => {
       if (series.next === series.recordedUpTo) {
         const [from = series.next] = series.running;
-        const to = series.next + BLOCK;
+        const to = series.next + Math.max(BLOCK, series.running.size);
         const range: LabelRange = { version: STORED_VERSION, database, table, epoch: this.context.epoch, from, to };
         await this.context.note(series.stem, range);
         series.recordedUpTo = to;
