@@ -1,12 +1,12 @@
 import { InvalidJobError } from "#rows";
-import type { Sink, WriterContext } from "#runtime";
+import type { Context, Finding, Sink, WriterContext } from "#runtime";
 import { Cluster } from "../cluster.js";
 import { checkTopic } from "../connection.js";
 import { loadCodec } from "../records/codecs.js";
 import { KafkaCommitter } from "./committer.js";
 import { AtLeastOnce, ExactlyOnce } from "./delivery.js";
 import { LastPerKey, type LastPerKeyOptions } from "./last-per-key.js";
-import { type KafkaWriteOptions, writeSettings } from "./options.js";
+import { type KafkaWriteOptions, type WriteSettings, writeSettings } from "./options.js";
 import { Outbox } from "./outbox.js";
 import type { KafkaHandle } from "./staged.js";
 import { KafkaWriter, type RecordEncoder } from "./writer.js";
@@ -20,10 +20,19 @@ export interface Encoding<T> {
 
 export type KafkaSink<T> = Sink<T, KafkaHandle>;
 
+const DIAGNOSIS_PATIENCE = 3000;
+
+function checkTimeout({ guarantee, transactionTimeout }: WriteSettings, { checkpointInterval }: Context): undefined {
+  if (guarantee !== "exactly-once" || transactionTimeout > checkpointInterval) return;
+  throw new InvalidJobError(
+    `Kafka's transaction timeout (${transactionTimeout} ms) would end every transaction before its checkpoint (every ${checkpointInterval} ms). Raise transactionTimeout (in SQL, 'properties.transaction.timeout.ms'), or checkpoint more often.`,
+  );
+}
+
 /** The sink behind every way of writing to Kafka. */
 export function kafkaSinkOf<T>(options: KafkaWriteOptions, encoding: Encoding<T>): KafkaSink<T> {
   const settings = writeSettings(options);
-  const { connection, guarantee, transactionTimeout } = settings;
+  const { connection, guarantee } = settings;
   const { topics, lastPerKey } = encoding;
   topics.forEach(checkTopic);
   return {
@@ -31,12 +40,7 @@ export function kafkaSinkOf<T>(options: KafkaWriteOptions, encoding: Encoding<T>
     target: topics.join(", ") || undefined,
     guarantee,
 
-    async plan({ checkpointInterval }) {
-      if (guarantee !== "exactly-once" || transactionTimeout > checkpointInterval) return;
-      throw new InvalidJobError(
-        `Kafka's transaction timeout (${transactionTimeout} ms) would end every transaction before its checkpoint (every ${checkpointInterval} ms). Raise transactionTimeout (in SQL, 'properties.transaction.timeout.ms'), or checkpoint more often.`,
-      );
-    },
+    plan: async (context) => checkTimeout(settings, context),
 
     async openWriter(context) {
       const encode = await encoding.open(context);
@@ -56,5 +60,17 @@ export function kafkaSinkOf<T>(options: KafkaWriteOptions, encoding: Encoding<T>
     // An at-least-once sink has one too, for the transactions of a run that was exactly-once.
     openCommitter: async (context) =>
       new KafkaCommitter(await Cluster.openForAttempt(connection, context), settings, context),
+
+    async diagnose(context) {
+      checkTimeout(settings, context);
+      const cluster = await Cluster.openForAttempt(connection, context);
+      const found = await cluster.retrying("list topics", () => cluster.describe(topics), DIAGNOSIS_PATIENCE);
+      return topics.map((name): Finding => {
+        const partitions = found.find((topic) => topic.name === name)?.leaders.length;
+        if (partitions) return { level: "ok", subject: "topic", message: `"${name}" has ${partitions} partitions.` };
+        const remedy = "Create it, unless the broker creates topics by itself.";
+        return { level: "warning", subject: "topic", message: `There is no topic "${name}".`, remedy };
+      });
+    },
   };
 }
