@@ -11,7 +11,7 @@ import {
 
 const ROWS = 50_000;
 const BATCH_BYTES = 200_000;
-const ROUNDS = 15;
+const ROUNDS = 30;
 
 const Event = t.row({
   event_id: t.bigint(),
@@ -123,6 +123,7 @@ function secondsOf(round) {
 console.log(`| ${Math.round(jsonLines.length / ROWS)} bytes of JSON a row | Million rows per CPU second |\n|---|--:|`);
 for (const [name, prepare] of Object.entries(cases).filter(([name]) => name.match(process.argv[2]))) {
   const round = prepare();
+  // The slower rounds include compiling.
   const seconds = Array.from({ length: ROUNDS }, () => secondsOf(round)).sort((a, b) => a - b);
-  console.log(`| ${name} | ${(ROWS / seconds[ROUNDS >> 1] / 1e6).toFixed(2)} |`);
+  console.log(`| ${name} | ${(ROWS / seconds[ROUNDS >> 2] / 1e6).toFixed(2)} |`);
 }

@@ -1,4 +1,12 @@
-import { type ByteWriter, type ReadOutput, RecordError, type RowKind, type Schema } from "#rows";
+import {
+  type ByteWriter,
+  type ReadOutput,
+  RecordError,
+  type RecordReader,
+  type RecordWriter,
+  type RowKind,
+  type Schema,
+} from "#rows";
 import type { Stamp } from "./file-system.js";
 
 /** How records are laid out in a file. The source sees to compression and encoding, so a format sees UTF-8. */
@@ -8,6 +16,8 @@ export interface FileFormat<T> {
   decoder(file: FileInfo): FileDecoder<T>;
   /** `schema` is that of the stream, where the job knows it. */
   encoder?(schema: Schema | undefined): FileEncoder<T>;
+  /** The same format for a message queue: one record a message, with no header and no line end. */
+  readonly messages?: { reader(): RecordReader<T>; writer(schema: Schema | undefined): RecordWriter<T> };
 }
 
 export interface FileInfo extends Stamp {

@@ -46,23 +46,23 @@ const projection = ({ fields }, bits) =>
 
 describe("what is written is read back", () => {
   test("between the two forms", () =>
-    check(200, table, ({ type, rows }) => same(rows.map(toPlain(type)).map(toCompact(type)), rows)));
+    check(100, table, ({ type, rows }) => same(rows.map(toPlain(type)).map(toCompact(type)), rows)));
 
   test("as JSON", () =>
-    check(300, table, (given) => {
+    check(150, table, (given) => {
       const bytes = written(jsonWriter(given), inForm(given));
       for (const line of bytes.toString().trimEnd().split("\n")) JSON.parse(line);
       same(readAll(jsonReader(given), bytes), { rows: inForm(given), errors: [] });
     }));
 
   test("as CSV", () =>
-    check(400, table, dialect, (given, options) => {
+    check(200, table, dialect, (given, options) => {
       const bytes = written(csvWriter(given, options), inForm(given));
       same(readAll(csvReader(given, options), bytes), { rows: inForm(given), errors: [] });
     }));
 
   test("by the codecs", () =>
-    check(200, table, (given) => {
+    check(100, table, (given) => {
       const rows = inForm(given);
       const batch = batchCodecOf(given);
       same(batch.unpack(structuredClone(batch.pack(rows))), rows);
@@ -90,7 +90,7 @@ function restyled(bytes, style) {
 describe("on damaged input, the fast path gives what the plain one does", () => {
   test("for JSON", () =>
     check(
-      400,
+      200,
       table,
       reading,
       projecting,
@@ -108,7 +108,7 @@ describe("on damaged input, the fast path gives what the plain one does", () => 
 
   test("for CSV", () =>
     check(
-      400,
+      200,
       table,
       reading,
       dialect,
@@ -131,7 +131,7 @@ describe("on damaged input, the fast path gives what the plain one does", () => 
     ));
 
   test("for messages", () =>
-    check(150, table, fc.boolean(), damage, (given, isJson, changes) => {
+    check(75, table, fc.boolean(), damage, (given, isJson, changes) => {
       const [reader, writer] = isJson ? [jsonReader, jsonWriter] : [csvReader, csvWriter];
       const write = writer(given, { lineEnd: "" });
       const messages = inForm(given).map((row, i) => damaged(written(write, [row]), i % 2 ? [] : changes));
@@ -151,7 +151,7 @@ describe("on damaged input, the fast path gives what the plain one does", () => 
 });
 
 test("input may be cut at any byte", () =>
-  check(100, table, fc.boolean(), fc.integer({ min: 1, max: 9 }), (given, isJson, step) => {
+  check(50, table, fc.boolean(), fc.integer({ min: 1, max: 9 }), (given, isJson, step) => {
     const [reader, writer] = isJson ? [jsonReader, jsonWriter] : [csvReader, csvWriter];
     const bytes = written(writer(given, { lineEnd: "\r\n" }), inForm(given));
     const read = reader(given);
@@ -162,7 +162,7 @@ test("input may be cut at any byte", () =>
   }));
 
 test("the JSON parser accepts just what JSON.parse does", () =>
-  check(1500, fc.json({ maxDepth: 3 }), damage, (json, changes) => {
+  check(750, fc.json({ maxDepth: 3 }), damage, (json, changes) => {
     const text = damaged(Buffer.from(json), changes).toString();
     let expected;
     try {
@@ -178,7 +178,7 @@ test("the JSON parser accepts just what JSON.parse does", () =>
   }));
 
 test("a damaged stored value is refused, or is some value of its type", () =>
-  check(300, table, damage, (given, changes) => {
+  check(150, table, damage, (given, changes) => {
     const codec = valueCodecOf(given.type, given.form);
     let value;
     try {

@@ -66,6 +66,7 @@ describe("spellings", () => {
     [t.double().nullable(), "N/A", null],
     [t.string().nullable(), "", null],
     [t.string().nullable(), '""', ""],
+    [t.string().nullable(), '""', null, { emptyAsNull: true }],
     [t.string().nullable(), "NULL", "NULL"],
     [t.string().nullable(), '"\\N"', "\\N", { nullText: "\\N" }],
     [t.boolean(), "Yes", true],
@@ -111,6 +112,12 @@ describe("spellings", () => {
     assert.throws(() => cell(type, text), { field: "v" });
   });
 
+  test("a record of empty cells is skipped only if it can't be a row", () => {
+    const read = (type) => rowsOf(csvReader(t.row({ a: type, b: t.string() })), ", \n\n");
+    same(read(t.string()), [{ a: "", b: " " }]);
+    same(read(t.int()), []);
+  });
+
   test("a key may differ from its field in case and spacing", () => {
     same(rowsOf(jsonReader(t.row({ user_id: t.int().nullable() })), '{"userId":1}'), [{ user_id: 1 }]);
   });
@@ -125,7 +132,7 @@ describe("errors", () => {
       errors: [
         '0-23 Field "at.ids[1]": "x" is not a valid INT.',
         "23-30 This is not valid JSON: expected a value at character 7, but the record ends.",
-        "48-52 This is not UTF-8 text. Save it as UTF-8, or set the option encoding of files().",
+        "48-52 This is not UTF-8 text. Write it as UTF-8, or for a file set the option encoding.",
         "52-53 7 is not a JSON object.",
       ],
     });

@@ -4,7 +4,6 @@ import {
   CsvSplitter,
   describeValue,
   type Field,
-  InvalidJobError,
   looseName,
   MAX_COLUMNS,
   RecordError,
@@ -33,8 +32,7 @@ interface Candidate {
   readonly widestTitle: number;
 }
 
-export function layoutByPosition(head: Buffer, schema: Schema | undefined, options: CsvFileOptions): CsvLayout {
-  if (!schema) throw new InvalidJobError("csv() needs a schema to read a file without a header.");
+export function layoutByPosition(head: Buffer, schema: Schema, options: CsvFileOptions): CsvLayout {
   const end = options.header === "skip" ? new CsvSplitter(options).recordEnd(head, 0) : 0;
   return { headerSize: end < 0 ? head.length : end, schema, options };
 }

@@ -18,7 +18,10 @@ import { type CsvLayout, layoutByHeader, layoutByPosition } from "./csv-header.j
 
 const CACHED_READERS = 32;
 
-export interface CsvOptions extends CsvSyntax, SpellingOptions, Pick<CsvReadOptions, "nullText" | "comments" | "trim"> {
+export interface CsvOptions
+  extends CsvSyntax,
+    SpellingOptions,
+    Pick<CsvReadOptions, "nullText" | "emptyAsNull" | "comments" | "trim"> {
   /** Whether a header names the columns. Defaults to true. Without one, the columns are the schema's fields in order. */
   readonly header?: boolean;
   /** Lets the header lack a nullable field. */
@@ -39,6 +42,7 @@ export function csv<T = Record<string, string>>(schema?: Schema<T>, options: Csv
     quote: "string or null",
     escape: "string",
     nullText: "string",
+    emptyAsNull: "boolean",
     comments: "boolean",
     trim: "boolean",
     header: "boolean",
@@ -67,7 +71,10 @@ export function csvFormat<T>(
   return {
     schema: reading.project ? undefined : schema,
     decoder({ head }) {
-      const layout = (reading.header === true ? layoutByHeader : layoutByPosition)(head, schema, reading);
+      const layout =
+        reading.header === true
+          ? layoutByHeader(head, schema, reading)
+          : layoutByPosition(head, required(schema), reading);
       const splitter = new CsvSplitter(layout.options);
       const reader = readerOf(layout);
       return {
@@ -77,8 +84,7 @@ export function csvFormat<T>(
       };
     },
     encoder(streamSchema) {
-      const known = schema ?? (streamSchema as Schema<T> | undefined);
-      if (!known) throw new InvalidJobError("csv() needs a schema to write this stream: csv(t.row({ … })).");
+      const known = required<T>(schema ?? streamSchema);
       const write = csvWriter(known, writing);
       const header = new ByteWriter(256);
       for (const { name } of reading.header === true ? known.type.fields : []) {
@@ -88,5 +94,14 @@ export function csvFormat<T>(
       if (header.length > 0) header.text("\n");
       return { extension: "csv", header: header.take(), write: (out, row) => write(out, row) };
     },
+    messages: {
+      reader: () => csvReader(required<T>(schema), reading),
+      writer: (streamSchema) => csvWriter(required<T>(schema ?? streamSchema), { ...writing, lineEnd: "" }),
+    },
   };
+}
+
+function required<T>(schema: Schema | undefined): Schema<T> {
+  if (schema) return schema as Schema<T>;
+  throw new InvalidJobError("csv() needs a schema here, since no header names the columns: csv(t.row({ … })).");
 }

@@ -4,6 +4,7 @@ import {
   jsonReader,
   jsonWriter,
   type RecordReader,
+  type RecordWriter,
   type Schema,
   type SpellingOptions,
 } from "#rows";
@@ -26,6 +27,8 @@ export function jsonFormat<T>(
   reading: JsonReadOptions,
   writing: JsonWriteOptions,
 ): FileFormat<T> {
+  const writerOf = (streamSchema: Schema | undefined, lineEnd: string): RecordWriter<T> =>
+    jsonWriter(schema ?? (streamSchema as Schema<T> | undefined), { ...writing, lineEnd });
   let cached: RecordReader<T> | undefined;
   return {
     schema: reading.project ? undefined : schema,
@@ -36,9 +39,10 @@ export function jsonFormat<T>(
       return { boundaries: "lines", decode: (bytes, last, out) => reader.readMany(bytes, last, out) };
     },
     encoder(streamSchema) {
-      const write = jsonWriter(schema ?? (streamSchema as Schema<T> | undefined), writing);
+      const write = writerOf(streamSchema, "\n");
       return { extension: "jsonl", write: (out, row) => write(out, row) };
     },
+    messages: { reader: () => jsonReader(schema, reading), writer: (streamSchema) => writerOf(streamSchema, "") },
   };
 }
 

@@ -1,8 +1,8 @@
 import { isUtf8 } from "node:buffer";
-import type { Schema } from "../data-type.js";
+import type { DataType, Schema } from "../data-type.js";
 import { RecordError, within } from "../errors.js";
 import { type Cell, CsvSplitter } from "./csv-syntax.js";
-import { cellReader } from "./csv-values.js";
+import { cellReader, isTextual } from "./csv-values.js";
 import { fastCsvParser } from "./fast/csv-code.js";
 import { allowsNull, nullOf, type Projection, projectionOf, rowFinisher } from "./fields.js";
 import type { CsvReadOptions, RecordReader } from "./options.js";
@@ -31,9 +31,10 @@ export function csvReader<T>(schema: Schema<T>, options: CsvReadOptions = {}): R
   return new TwoSpeedReader(plain, fast, options.flink?.ignoreErrors === true);
 }
 
-/** An empty record is skipped, unless it can be a row of nulls. */
+/** An empty record is skipped, unless it can be a row of nulls and empty strings. */
 function blankTest({ type }: Schema, columns: Projection, options: CsvReadOptions): (cells: Cell[]) => boolean {
-  const canBeRow = columns.every((index) => index === undefined || allowsNull(type.fields[index].type, options));
+  const canBeEmpty = (field: DataType): boolean => allowsNull(field, options) || isTextual(field);
+  const canBeRow = columns.every((index) => index === undefined || canBeEmpty(type.fields[index].type));
   return (cells) => {
     if (cells.some(({ text, quoted }) => quoted || /[^ \t]/.test(text))) return false;
     return !canBeRow || cells.length === 0 || (cells.length === 1 && columns.length > 1);

@@ -12,20 +12,24 @@ import type { TextReader } from "./spelled-values.js";
 /** In a column of numbers or dates, these can mean nothing else. */
 const NULL_WORDS = /^(?:null|none|nil|n\/a|na|#n\/a|\\n|-)$/i;
 
+export function isTextual({ kind }: DataType): boolean {
+  return kind === "string" || kind === "bytes";
+}
+
 /** Whether an empty cell without quotes is null. */
 export function emptyIsNull(type: DataType, { flink, nullText, emptyAsNull }: CsvReadOptions): boolean {
-  if (nullText === "" || (type.kind !== "string" && type.kind !== "bytes")) return true;
-  return flink ? emptyAsNull === true : type.nullable && nullText === undefined;
+  if (nullText === "" || !isTextual(type)) return true;
+  return flink ? emptyAsNull === true : type.nullable && (emptyAsNull === true || nullText === undefined);
 }
 
 export function cellReader(type: DataType, options: CsvReadOptions): (cell: Cell) => unknown {
   const read = presentReader(type, options);
-  const textual = type.kind === "string" || type.kind === "bytes";
+  const textual = isTextual(type);
   const nullIfEmpty = emptyIsNull(type, options);
   const isNull = ({ text, quoted }: Cell): boolean => {
-    if (!quoted || options.flink) {
-      if (text === options.nullText || (text === "" && nullIfEmpty)) return true;
-    }
+    const unquoted = !quoted || options.flink;
+    if (text === "" ? nullIfEmpty && (unquoted || options.emptyAsNull) : unquoted && text === options.nullText)
+      return true;
     if (textual) return false;
     const nullWord = !options.flink && type.nullable && type.kind !== "json" && NULL_WORDS.test(text.trim());
     return nullWord || text.trim() === "";

@@ -49,7 +49,7 @@ export interface CsvReadOptions extends ReadOptions, CsvSyntax {
   readonly columns?: readonly (number | undefined)[];
   /** Stands for null. An empty cell is null too, but for a string only if the field is nullable and this isn't set. */
   readonly nullText?: string;
-  /** Makes an empty string null when reading as Flink does. */
+  /** Makes every empty cell of a nullable string null, also one in quotes. */
   readonly emptyAsNull?: boolean;
   /** Skips lines that start with `#`. */
   readonly comments?: boolean;

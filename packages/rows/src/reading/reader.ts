@@ -24,7 +24,7 @@ export function decodeUtf8(bytes: Buffer): string {
 }
 
 export function notUtf8(): RecordError {
-  return new RecordError("This is not UTF-8 text. Save it as UTF-8, or set the option encoding of files().");
+  return new RecordError("This is not UTF-8 text. Write it as UTF-8, or for a file set the option encoding.");
 }
 
 /** Tries the fast parser on each record, and then the plain one. */

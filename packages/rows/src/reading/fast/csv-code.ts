@@ -74,7 +74,7 @@ class CsvCode extends WindowCode {
 
   /** Code that reads the cell at `p`, whose first byte is `c`, into `target`, which holds null. */
   cell(type: DataType, target: string): string {
-    const { nullText, flink } = this.csv;
+    const { nullText, flink, emptyAsNull } = this.csv;
     const onNull = allowsNull(type, this.csv) ? "" : `${GIVE_UP};`;
     const branches: string[] = [];
     if (emptyIsNull(type, this.csv)) branches.push(`if (${this.endsCell("c")}) { ${onNull} }`);
@@ -84,8 +84,11 @@ class CsvCode extends WindowCode {
         `if (${this.matches(nullText)} && (${this.endsCell(`${this.bytes}[p + ${length}]`)})) { ${onNull} p += ${length}; }`,
       );
     }
-    // To Flink, a null in quotes is still null.
-    for (const text of flink ? new Set([nullText, emptyIsNull(type, this.csv) ? "" : undefined]) : []) {
+    // These are null even in quotes.
+    for (const text of new Set([
+      flink && nullText,
+      emptyIsNull(type, this.csv) && (flink || emptyAsNull) ? "" : undefined,
+    ])) {
       if (text === undefined || this.quote === 0) continue;
       branches.push(
         `if (${this.isQuoted()} && ${this.matches(text + String.fromCharCode(this.quote), "p + 1")}) ${GIVE_UP};`,
