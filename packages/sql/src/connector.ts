@@ -53,15 +53,24 @@ export interface TableScan {
   source(projection: Projection): Source<Row>;
 }
 
+export interface SinkInput {
+  readonly metadata: readonly string[];
+  readonly changes: Changes;
+  /** False if rows are only ever added or replaced. */
+  readonly deletes: boolean;
+}
+
 export interface TableSink {
   /**
    * The most that it takes. An `upsert` sink needs a primary key: it is given no update-before, and the planner
    * brings each key's changes to one worker, in order, with a delete for a key that goes away.
    */
   readonly accepts: Changes;
+  /** It keeps no history, so changes that cancel out within a batch may be left out. True of every `upsert` sink. */
+  readonly netChanges?: boolean;
   readonly metadata?: MetadataTypes;
   /** Rows hold every physical column, then `metadata`. `changes` is what the query will really send. */
-  sink(input: { readonly metadata: readonly string[]; readonly changes: Changes }): Sink<Row, unknown, unknown>;
+  sink(input: SinkInput): Sink<Row, unknown, unknown>;
 }
 
 export interface LookupClient {

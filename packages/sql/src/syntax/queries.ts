@@ -99,7 +99,7 @@ export function parseOrderings(cursor: Cursor): Ordering[] {
   }));
 }
 
-function parseItem(cursor: Cursor): SelectItem {
+export function parseItem(cursor: Cursor): SelectItem {
   const at = cursor.peek();
   if (cursor.accept("*")) return { expression: { kind: "star", parts: [], at } };
   const expression = parseExpression(cursor);

@@ -1,0 +1,134 @@
+import { type Field, InvalidJobError } from "#rows";
+import type { TableSink } from "../connector.js";
+import { cast, coerce, type Expr, isAssignable, literal, sqlTypeName, withNullable } from "../expr/index.js";
+import { make } from "../plan/derive.js";
+import { referencesTo } from "../plan/exprs.js";
+import type { Plan } from "../plan/nodes.js";
+import { project, singleRow } from "../plan/project.js";
+import { prune } from "../plan/prune.js";
+import type { Config } from "../session/config.js";
+import { SqlError } from "../syntax/errors.js";
+import type { Insert } from "../syntax/tree.js";
+import type { Context, OpenTable } from "./context.js";
+import { ExpressionBinder, located } from "./expressions.js";
+import { bindOutermost } from "./query.js";
+import { Scope } from "./scope.js";
+import { type MetadataColumn, metadataTypeOf, positionsOf } from "./tables.js";
+
+/** A query and where its rows go. */
+export interface Output {
+  /** Operator ids start with it. */
+  readonly name: string;
+  readonly plan: Plan;
+  /** The columns that the sink takes. Unlike the plan's, they may forbid NULL. */
+  readonly fields: readonly Field[];
+  readonly primaryKey: readonly number[] | undefined;
+  readonly metadata: readonly string[];
+  readonly sink: TableSink;
+  readonly config: Config;
+}
+
+/** In batch mode only the final rows leave a query. */
+export function finished(plan: Plan, config: Config): Plan {
+  const pruned = prune(plan);
+  return config.batch && pruned.changes !== "insert" ? make({ kind: "collapse" }, pruned) : pruned;
+}
+
+/** The value for each of `targets`: from the query, from PARTITION, or else NULL. */
+function valuesFor(context: Context, insert: Insert, targets: readonly Field[], query: Plan): Expr[] {
+  const values = new Map<number, Expr>();
+  const constants = new ExpressionBinder(context, Scope.of([]), singleRow());
+  const { partition = [] } = insert;
+  for (const [index, position] of positionsOf(partition, targets).entries()) {
+    const { value, at } = partition[index];
+    values.set(
+      position,
+      located(at, () => cast(constants.bind(value), targets[position].type)),
+    );
+  }
+  const all = targets.map((_, index) => index);
+  const listed = (insert.columns ? positionsOf(insert.columns, targets) : all).filter((index) => !values.has(index));
+  if (listed.length !== query.columns.length) {
+    const names = listed
+      .slice(0, 20)
+      .map((index) => targets[index].name)
+      .join(", ");
+    throw new SqlError(
+      `The query gives ${query.columns.length} columns, but the table takes ${listed.length}: ${names}. Make them agree, or list the columns after the table's name.`,
+      insert.query.at,
+    );
+  }
+  for (const value of referencesTo(query)) values.set(listed[value.index], value);
+  return targets.map(({ name, type }, index) => {
+    const value = values.get(index);
+    if (!value && !type.nullable) throw new InvalidJobError(`The column "${name}" is NOT NULL. Give it a value.`);
+    if (!value) return literal(null, type);
+    if (!isAssignable(value.type, withNullable(type, true))) {
+      const item =
+        insert.query.kind === "select" && insert.query.items.length === listed.length
+          ? insert.query.items[listed.indexOf(index)]
+          : undefined;
+      const target = sqlTypeName(withNullable(type, true));
+      throw new SqlError(
+        `The column "${name}" is ${target}, but the query gives it ${sqlTypeName(value.type)}. Columns are matched by position: reorder them, or write CAST(… AS ${target}).`,
+        item?.expression.at ?? insert.query.at,
+      );
+    }
+    const padded = context.config.lengthEnforcer === "TRIM_PAD" && (type.kind === "string" || type.kind === "bytes");
+    return (padded ? cast : coerce)(value, withNullable(type, value.type.nullable));
+  });
+}
+
+function sinkOf(table: OpenTable): TableSink {
+  const { spec, connectorName } = table;
+  const sink = table.connector.sink?.(spec);
+  if (!sink)
+    throw new InvalidJobError(
+      `The table "${spec.name}" can't be written, because the connector ${connectorName} only reads.`,
+    );
+  table.checkOptions();
+  return sink;
+}
+
+export function bindInsert(context: Context, insert: Insert): Output {
+  return located(insert.table.at, () => {
+    const table = context.names.open(insert.table, insert.hints ?? []);
+    if (table.kind === "view") throw new InvalidJobError(`"${table.path.at(-1)}" is a view. Insert into a table.`);
+    const { spec, definition } = table;
+    const sink = sinkOf(table);
+    const physical = new Map(spec.type.fields.map((field) => [field.name, field]));
+    const written = definition.columns.filter(
+      (one) => one.kind === "physical" || (one.kind === "metadata" && !one.virtual),
+    );
+    const metadata = written.filter((one) => one.kind === "metadata");
+    const targets = written.map((one) => physical.get(one.name) ?? (one as MetadataColumn));
+    const query = bindOutermost(context, insert.query).plan;
+    const values = new Map(
+      valuesFor(context, insert, targets, query).map((value, index) => [targets[index].name, value]),
+    );
+    const carried = metadata.map((one) => ({
+      name: one.name,
+      type: metadataTypeOf(one, sink.metadata, table, "write"),
+    }));
+    const exprs = [
+      ...spec.type.fields.map(({ name }) => values.get(name) as Expr),
+      ...carried.map(({ name, type }) => cast(values.get(name) as Expr, withNullable(type, true))),
+    ];
+    const plan = finished(project(query, exprs), context.config);
+    if (plan.changes !== "insert" && sink.accepts === "insert") {
+      throw new InvalidJobError(
+        `The query updates or deletes rows, but "${spec.name}" takes only inserts. Write to a table with a primary key or a changelog format such as debezium-json, group by a window, or SET 'execution.runtime-mode' = 'batch'.`,
+      );
+    }
+    const { name, primaryKey } = spec;
+    return {
+      name,
+      plan,
+      sink,
+      primaryKey,
+      config: context.config,
+      fields: [...spec.type.fields, ...carried],
+      metadata: metadata.map(({ key }) => key),
+    };
+  });
+}

@@ -1,0 +1,74 @@
+import { InvalidJobError } from "#rows";
+import { call, cast, type Expr, literal, sameType, withNullable } from "../expr/index.js";
+import { make } from "../plan/derive.js";
+import { range, readingsOf, readsOnly, referencesTo, substituted } from "../plan/exprs.js";
+import { partsOf } from "../plan/filter.js";
+import { project } from "../plan/project.js";
+import type { Join, TableSource } from "../syntax/tree.js";
+import type { Context } from "./context.js";
+import { completeJoin, type Source, scopeOf } from "./from.js";
+import { columnExprs, emptyPlan } from "./tables.js";
+
+/** The table's fields that the conditions fix, and the left row's values for them. */
+function keysOf(conditions: readonly Expr[], width: number): Map<number, Expr> {
+  const keys = new Map<number, Expr>();
+  for (const { left, sign, right } of conditions.flatMap(readingsOf)) {
+    // The comparison may have widened the column. The condition is checked again, so narrowing the value is safe.
+    const target = left.kind === "call" && left.name === "CAST" && /int$/.test(left.type.kind) ? left.args[0] : left;
+    if (sign !== "=" || target.kind !== "column" || target.index < width || !readsOnly(right, 0, width)) continue;
+    if (target !== left && !/int$/.test(target.type.kind)) continue;
+    const fits = sameType(right.type, target.type) || target.type.kind === "string";
+    keys.set(target.index - width, fits ? right : cast(right, withNullable(target.type, true)));
+  }
+  return keys;
+}
+
+/** `JOIN table FOR SYSTEM_TIME AS OF` a processing time. */
+export function lookupJoin(
+  context: Context,
+  left: Source,
+  syntax: Join,
+  named: Extract<TableSource, { kind: "table" }>,
+): Source {
+  const opened = context.names.open(named.name, named.hints);
+  const lookup = opened.kind === "table" ? opened.connector.lookup?.(opened.spec) : undefined;
+  if (opened.kind !== "table" || !lookup) {
+    throw new InvalidJobError(
+      `"${opened.path.at(-1)}" can't be looked up. Use a starrocks, jdbc or filesystem table, or join AS OF an event time.`,
+    );
+  }
+  opened.checkOptions();
+  const { name, type, primaryKey } = opened.spec;
+  const table = { name, lookup, primaryKey, fields: type.fields };
+  const width = left.plan.columns.length;
+  const outer = syntax.type === "left";
+  const stored = emptyPlan([
+    ...left.plan.columns,
+    ...type.fields.map((one) => ({ type: withNullable(one.type, outer || one.type.nullable) })),
+  ]);
+  const references = referencesTo(stored);
+  let next = width;
+  const own = columnExprs(context, opened.definition, (one) =>
+    one.kind === "physical" ? references[next++] : literal(null, one.type),
+  );
+  const visible = [...references.slice(0, width), ...own];
+  const names = opened.definition.columns.map((one) => one.name);
+  const scope = left.scope.beside(scopeOf({ plan: stored, names }, named, opened.path), width);
+  return completeJoin(context, syntax, left.scope, { plan: project(stored, visible), scope }, (on) => {
+    const conditions = partsOf(on).map((part) => substituted(part, visible));
+    const keys = keysOf(conditions, width);
+    const keyFields = [...keys.keys()];
+    if (keys.size === 0)
+      throw new InvalidJobError(`A lookup needs a column of "${name}" to be compared with =. Add that to ON.`);
+    const fields = range(0, type.fields.length);
+    const plan = make(
+      { kind: "lookup", table, fields, keyFields, keys: [...keys.values()], conditions, outer },
+      left.plan,
+    );
+    const matched = call("IS NOT NULL", [references[width + keyFields[0]]]);
+    return project(
+      plan,
+      visible.map((expr) => (outer && expr.kind === "call" ? call("CASE", [matched, expr]) : expr)),
+    );
+  });
+}

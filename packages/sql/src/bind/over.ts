@@ -1,0 +1,137 @@
+import { InvalidJobError } from "#rows";
+import { kindOf, printExpr, type SortKey } from "../expr/index.js";
+import { make } from "../plan/derive.js";
+import { BIGINT, constantOf, isAggregate, mapCall, referencesTo } from "../plan/exprs.js";
+import type { Frame, OverCall, Ranking } from "../plan/nodes.js";
+import { Extension } from "../plan/project.js";
+import { columnAt } from "../plan/ranks.js";
+import { suggest } from "../syntax/errors.js";
+import type { Call, Expression, FrameBound, Ordering, WindowSpec } from "../syntax/tree.js";
+import { type ExpressionBinder, findAll, located } from "./expressions.js";
+import { bindAggregateCall } from "./grouping.js";
+
+const RANKINGS = ["ROW_NUMBER", "RANK", "DENSE_RANK"];
+const UP_TO_HERE: Frame = { rows: true, from: -Infinity, to: 0 };
+
+type OverSyntax = Call & { readonly over: WindowSpec };
+type NamedWindows = ReadonlyMap<string, WindowSpec> | undefined;
+
+interface Window {
+  readonly keys: readonly SortKey["expr"][];
+  readonly order: readonly SortKey[];
+  readonly frame: Frame;
+  readonly calls: Map<Call, OverCall>;
+}
+
+export function sortKeyOf({ descending, nullsFirst }: Ordering, expr: SortKey["expr"]): SortKey {
+  return { expr, descending, nullsFirst: nullsFirst ?? !descending };
+}
+
+function resolve(spec: WindowSpec, named: NamedWindows): WindowSpec {
+  if (spec.base === undefined) return spec;
+  const found = named?.get(spec.base);
+  if (!found) throw new InvalidJobError(`Unknown window "${spec.base}".${suggest(spec.base, named?.keys() ?? [])}`);
+  const base = resolve(found, new Map([...(named ?? [])].filter(([name]) => name !== spec.base)));
+  return {
+    partitionBy: [...base.partitionBy, ...spec.partitionBy],
+    orderBy: [...base.orderBy, ...spec.orderBy],
+    frame: spec.frame ?? base.frame,
+  };
+}
+
+/** A bound's distance in rows, or in the units in which the one sort key is held. */
+function distanceOf(binder: ExpressionBinder, bound: FrameBound, rows: boolean, order: readonly SortKey[]): number {
+  if (bound.kind === "current") return 0;
+  const sign = bound.kind === "preceding" ? -1 : 1;
+  if (!bound.amount) return sign * Infinity;
+  const amount = binder.bind(bound.amount);
+  const value = constantOf(amount);
+  const whole = /int$/.test(kindOf(amount.type));
+  const key = order.length === 1 ? order[0].expr.type : undefined;
+  let unit: number | undefined;
+  if (whole && (rows || /int$|double|float/.test(key?.kind ?? ""))) unit = 1;
+  else if (whole && key?.kind === "decimal") unit = 10 ** key.scale;
+  else if (!rows && kindOf(amount.type) === "day-time") {
+    if (key?.kind === "date") unit = 1 / 86_400_000;
+    if (key?.kind === "timestamp" || key?.kind === "instant")
+      unit = 1000 ** Math.max(0, Math.ceil(key.precision / 3) - 1);
+  }
+  if (typeof value === "number" && value >= 0 && unit !== undefined) return sign * value * unit + 0;
+  throw new InvalidJobError(
+    "A frame's bound must be a constant, not negative: a whole number for ROWS, and for RANGE a number or an INTERVAL up to DAY that fits its one ORDER BY column.",
+  );
+}
+
+function frameOf(binder: ExpressionBinder, { frame }: WindowSpec, order: readonly SortKey[]): Frame {
+  if (!frame) return { rows: false, from: -Infinity, to: 0 };
+  const [from, to] = [frame.from, frame.to].map((bound) => distanceOf(binder, bound, frame.rows, order));
+  if (from > to || from === Infinity || to === -Infinity)
+    throw new InvalidJobError("The frame ends before it starts. Swap its bounds.");
+  return { rows: frame.rows, from, to };
+}
+
+function bindWindow(binder: ExpressionBinder, syntax: OverSyntax, named: NamedWindows): Window {
+  const spec = resolve(syntax.over, named);
+  const keys = spec.partitionBy.map(binder.bind);
+  const order = spec.orderBy.map((key) => sortKeyOf(key, binder.bind(key.expression)));
+  const windowOf = (call: OverCall, frame: Frame, sorted = order): Window => ({
+    keys,
+    order: sorted,
+    frame,
+    calls: new Map([[syntax, call]]),
+  });
+  const { name } = syntax;
+  if ([...RANKINGS, "LAG", "LEAD"].includes(name) && (order.length === 0 || spec.frame)) {
+    throw new InvalidJobError(`${name} takes OVER (… ORDER BY …), without ROWS or RANGE.`);
+  }
+  if (RANKINGS.includes(name)) {
+    if (syntax.args.length > 0 || syntax.filter)
+      throw new InvalidJobError(`${name} takes no arguments. Write ${name}().`);
+    return windowOf({ name: name as Ranking, args: [], type: BIGINT }, UP_TO_HERE);
+  }
+  if (name === "LEAD") {
+    const reversed = order.map((key) => ({ ...key, descending: !key.descending, nullsFirst: !key.nullsFirst }));
+    return windowOf(bindAggregateCall(binder, { ...syntax, name: "LAG" }, false), UP_TO_HERE, reversed);
+  }
+  if (!binder.isAggregate(syntax as Expression)) {
+    throw new InvalidJobError(
+      `${name} is not supported with OVER. Use an aggregate, LAG, LEAD, ${RANKINGS.join(", ")}.`,
+    );
+  }
+  return windowOf(bindAggregateCall(binder, syntax, false), name === "LAG" ? UP_TO_HERE : frameOf(binder, spec, order));
+}
+
+function addWindow(binder: ExpressionBinder, { keys, order, frame, calls }: Window): void {
+  const extension = new Extension(binder.plan);
+  const step = {
+    kind: "over",
+    frame,
+    keys: keys.map(extension.columnFor),
+    order: order.map((key) => ({ ...key, expr: extension.columnFor(key.expr) })),
+    calls: [...calls.values()].map((call) => (isAggregate(call) ? mapCall(call, extension.argumentFor) : call)),
+  } as const;
+  const input = extension.plan();
+  const inTimeOrder = input.changes === "insert" && order.length === 1 && !order[0].descending && frame.to === 0;
+  binder.plan = make({ ...step, domain: inTimeOrder ? columnAt(input, step.order[0].expr)?.time : undefined }, input);
+  const results = referencesTo(binder.plan).slice(-calls.size);
+  for (const [index, syntax] of [...calls.keys()].entries()) binder.computed.set(syntax, results[index]);
+}
+
+/** Adds a column for each call with OVER. Rankings come last and alone, so that a filter on one can become Top-N. */
+export function applyOver(binder: ExpressionBinder, expressions: readonly Expression[], named: NamedWindows): void {
+  const shared = new Map<string, Window>();
+  const rankings: Window[] = [];
+  for (const syntax of findAll(
+    expressions,
+    (one): one is OverSyntax => one.kind === "call" && one.over !== undefined,
+  )) {
+    const window = located(syntax.at, () => bindWindow(binder, syntax, named));
+    const { keys, order, frame, calls } = window;
+    const sorted = order.map((key) => ({ ...key, expr: printExpr(key.expr) }));
+    const identity = JSON.stringify([keys.map((key) => printExpr(key)), sorted, frame]);
+    const earlier = shared.get(identity)?.calls ?? [];
+    if (RANKINGS.includes(syntax.name)) rankings.push(window);
+    else shared.set(identity, { ...window, calls: new Map([...earlier, ...calls]) });
+  }
+  for (const window of [...shared.values(), ...rankings]) addWindow(binder, window);
+}

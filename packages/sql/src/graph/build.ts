@@ -1,0 +1,198 @@
+/** Turns plans into the runtime's graph. */
+import { isDeepStrictEqual } from "node:util";
+import type { BatchCodec, RowType } from "#rows";
+import type { Edge, Graph, Operator, Port } from "#runtime";
+import type { Output } from "../bind/insert.js";
+import { column, columnsOf, compileKey, type Expr, type ExprContext, printExpr, type Row } from "../expr/index.js";
+import { lastChanges, materialize } from "../operators/changelog.js";
+import { checksOf, enforce } from "../operators/constraints.js";
+import { partialCodecOf, preAggregate } from "../operators/grouping.js";
+import { lookupJoin } from "../operators/lookup-join.js";
+import { assignWindows, calc, expand, generate, passOn, valuesSource, watermarks } from "../operators/stateless.js";
+import { PLAIN, rowTypeOf, type Setting } from "../operators/support.js";
+import { isSubset } from "../plan/exprs.js";
+import type { Plan, PlanOf } from "../plan/nodes.js";
+import { digestOf, Nodes, type OperatorDraft } from "./nodes.js";
+import { Readers, scansIn } from "./sources.js";
+import { describeRows, operatorOf, routingKeysOf, type StatefulPlan, shapeOf, steadyColumnsOf } from "./stateful.js";
+
+/** The columns by which a plan's reader replaces rows. An update that keeps them needs no update-before. */
+type ReplacedBy = readonly number[] | undefined;
+type Create = (setting: Setting) => Operator<Row> | Promise<Operator<Row>>;
+
+function forward(from: Port): Edge {
+  return { from, routing: { kind: "forward" } };
+}
+
+function withSchema(port: Port, type: RowType): Port {
+  return { ...port, schema: { type, form: "compact" } };
+}
+
+/** Whether an upsert sink must keep state, because several of the query's rows may share one of its keys. */
+export function needsMaterializing({ plan, primaryKey, sink, config }: Output): boolean {
+  if (sink.accepts !== "upsert" || !primaryKey || plan.changes === "insert" || config.materialize === "NONE")
+    return false;
+  return config.materialize === "FORCE" || !plan.upsertKeys.some((key) => isSubset(key, primaryKey));
+}
+
+class OutputBuilder {
+  private readonly built: { plan: Plan; upserts: boolean; port: Port }[] = [];
+  private readonly everyChange: boolean;
+
+  constructor(
+    private readonly nodes: Nodes,
+    private readonly readers: Readers,
+    private readonly output: Output,
+  ) {
+    const { sink, config } = output;
+    this.everyChange = sink.accepts === "retract" && !sink.netChanges && !config.miniBatch && !config.batch;
+  }
+
+  build(): void {
+    const { output } = this;
+    const { name, sink, fields, metadata } = output;
+    const plan = this.readers.planOf(output);
+    const updates = plan.changes !== "insert";
+    const key = updates && sink.accepts === "upsert" ? (output.primaryKey ?? []) : undefined;
+    const materializes = needsMaterializing(output);
+    const checks = checksOf(output);
+    let port = this.portOf(plan, materializes || (checks.length > 0 && output.config.dropsNulls) ? undefined : key);
+    if (checks.length > 0) port = this.fused("check", plan, port, (setting) => enforce(checks, setting));
+    if (key && materializes) {
+      const inputs = [
+        this.keyed(
+          plan,
+          port,
+          key.map((index) => column(index, plan.columns[index].type)),
+        ),
+      ];
+      const stateShape = `Materialize by (${key.map((index) => fields[index].name).join(", ")}) of ${describeRows(plan)}`;
+      port = this.operator(plan, { name: "materialize", inputs, keyed: true, stateShape }, (setting) =>
+        materialize(plan, key, setting),
+      );
+    } else if (key && key.length > 0)
+      port = this.fused("upserts", plan, port, (setting) => lastChanges(plan, key, setting));
+    const keepsKeys =
+      plan.changes === "update" && key !== undefined && plan.upsertKeys.some((own) => isSubset(key, own));
+    const changes = updates ? sink.accepts : "insert";
+    const type: RowType = { kind: "row", fields, nullable: false };
+    this.nodes.sink(name, withSchema(port, type), sink.sink({ metadata, changes, deletes: updates && !keepsKeys }));
+  }
+
+  private portOf(plan: Plan, replacedBy?: ReplacedBy): Port {
+    const [input] = plan.inputs;
+    const flatMap = (create: Create): Port =>
+      this.operator(plan, { name: plan.kind, inputs: [forward(this.portOf(input))] }, create);
+    switch (plan.kind) {
+      case "scan":
+        return this.readers.portOf(this.output, plan);
+      case "values": {
+        const digest = digestOf(JSON.stringify(plan.rows.map((row) => row.map((expr) => printExpr(expr)))));
+        return this.nodes.source(
+          `${this.output.name}/values`,
+          valuesSource(plan, this.output.config.timeZone) as never,
+          `the rows #${digest}`,
+        );
+      }
+      case "project":
+      case "filter":
+        return this.calc(plan, replacedBy);
+      case "watermark":
+        return this.fused("watermarks", plan, this.portOf(input), (setting) => watermarks(plan, setting));
+      case "union":
+        return this.operator(
+          plan,
+          { name: "union", inputs: plan.inputs.map((one) => forward(this.portOf(one))) },
+          passOn,
+        );
+      case "expand":
+        return flatMap((setting) => expand(plan, setting));
+      case "generate":
+        return flatMap((setting) => generate(plan, setting));
+      case "lookup":
+        return flatMap((setting) => lookupJoin(plan, setting));
+      case "window":
+        return plan.windowing.kind === "session"
+          ? this.stateful(plan)
+          : flatMap((setting) => assignWindows(plan, setting));
+      default:
+        return this.stateful(plan, replacedBy);
+    }
+  }
+
+  private calc(plan: PlanOf<"project" | "filter">, replacedBy: ReplacedBy): Port {
+    const exprs = plan.kind === "project" ? plan.exprs : undefined;
+    const below = plan.kind === "project" ? plan.inputs[0] : plan;
+    const condition = below.kind === "filter" ? below.condition : undefined;
+    const input = below.kind === "filter" ? below.inputs[0] : below;
+    // An update can change which rows pass, or which key a row has, only through the columns that decide those.
+    const steady = replacedBy && [
+      ...(exprs ? replacedBy.flatMap((index) => columnsOf(exprs[index])) : replacedBy),
+      ...(condition ? columnsOf(condition) : []),
+    ];
+    return this.fused("calc", plan, this.portOf(input, steady), (setting) => calc(condition, exprs, setting));
+  }
+
+  /** A part of the plan that occurs twice runs once. */
+  private stateful(plan: StatefulPlan, replacedBy?: ReplacedBy): Port {
+    const steady = steadyColumnsOf(plan);
+    const upserts = replacedBy !== undefined && steady !== undefined && isSubset(replacedBy, steady);
+    const twin = this.built.find(
+      (other) => other.upserts === upserts && other.plan.size === plan.size && isDeepStrictEqual(other.plan, plan),
+    );
+    if (twin) return twin.port;
+    const keys = routingKeysOf(plan);
+    const inputs = plan.inputs.map((input, index) => this.keyed(input, this.portOf(input), keys[index]));
+    if (plan.kind === "aggregate" || plan.kind === "window-aggregate") {
+      const codec = plan.kind === "aggregate" && this.everyChange ? undefined : partialCodecOf(plan);
+      const partials =
+        codec && this.fused("pre-aggregate", plan, inputs[0].from, (setting) => preAggregate(plan, setting));
+      if (partials) inputs[0] = { ...inputs[0], from: { ...partials, codec: codec as BatchCodec<unknown> } };
+    }
+    const draft = { name: plan.kind, inputs, keyed: true, stateShape: shapeOf(plan) };
+    const port = this.operator(plan, draft, (setting) =>
+      operatorOf(plan, { ...setting, upserts }, this.output.config.batch),
+    );
+    this.built.push({ plan, upserts, port });
+    return port;
+  }
+
+  private keyed(plan: Plan, port: Port, keys: readonly Expr[]): Edge {
+    const keyOf = compileKey(keys, { ...PLAIN, timeZone: this.output.config.timeZone });
+    return { from: withSchema(port, rowTypeOf(plan)), routing: { kind: "key", keyOf } };
+  }
+
+  private fused(name: string, plan: Plan, input: Port, create: Create): Port {
+    return this.operator(plan, { name, inputs: [forward(input)], fused: true }, create);
+  }
+
+  /** Its id names the table that is written, what it does, and the tables that it reads. */
+  private operator(plan: Plan, draft: Omit<OperatorDraft, "create">, create: Create): Port {
+    const { name, config } = this.output;
+    const tables = [...new Set(scansIn(plan).map(({ table }) => table.name))].join(",");
+    return this.nodes.operator(`${name}/${draft.name}(${tables})`, {
+      ...draft,
+      create: (context) => {
+        const exprs: ExprContext = {
+          timeZone: config.timeZone,
+          now: () => context.clock.now(),
+          watermark: () => context.watermark,
+        };
+        return create({
+          context,
+          exprs,
+          ttl: config.batch ? undefined : config.stateTtl,
+          everyChange: this.everyChange,
+          upserts: false,
+        });
+      },
+    });
+  }
+}
+
+export function buildOutputs(graph: Graph, outputs: readonly Output[]): void {
+  const nodes = new Nodes(graph);
+  const readers = new Readers(nodes, outputs);
+  for (const output of outputs) new OutputBuilder(nodes, readers, output).build();
+  nodes.finish();
+}

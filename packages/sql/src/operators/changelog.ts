@@ -1,0 +1,177 @@
+/** Operators that change the form of a changelog, or the order of its rows, and not its meaning. */
+import { RowKind } from "#rows";
+import type { ListTable, Operator, Timer, ValueTable } from "#runtime";
+import {
+  compileComparator,
+  compileExpr,
+  compileKey,
+  compileRowEquality,
+  type KeyValue,
+  type Row,
+} from "../expr/index.js";
+import { identityOf } from "../plan/derive.js";
+import type { Plan, PlanOf } from "../plan/nodes.js";
+import { KeyMap, sameKey } from "./key-map.js";
+import type { Comparator } from "./ranking.js";
+import {
+  adds,
+  arrayOf,
+  COUNT,
+  codecOf,
+  Emitter,
+  keyOfColumns,
+  rowKeeper,
+  rowTypeOf,
+  type Setting,
+  tupleOf,
+} from "./support.js";
+import { END_OF_INPUT, TimedOperator } from "./timed.js";
+
+/** Turns upserts, or changes that may repeat, into exact retractions, by keeping each key's row. */
+export function normalize(plan: PlanOf<"normalize">, { context, exprs, ttl, upserts }: Setting): Operator<Row> {
+  const type = rowTypeOf(plan);
+  const latest = context.state.values<Row>("rows", { ttl, codec: codecOf(type) });
+  const keyOf = compileKey(plan.keys, exprs);
+  const keep = rowKeeper(type);
+  const equal = compileRowEquality(plan.columns.map((one) => one.type));
+  const out = new Emitter(context);
+  return {
+    process({ rows, kinds }) {
+      for (let index = 0; index < rows.length; index++) {
+        const kind = kinds ? kinds[index] : RowKind.insert;
+        const key = keyOf(rows[index]);
+        const isPair = kind === RowKind.updateBefore && kinds?.[index + 1] === RowKind.updateAfter;
+        if (isPair && sameKey(key, keyOf(rows[index + 1]))) continue;
+        const before = latest.get(key);
+        const after = adds(kind) ? keep(rows[index]) : undefined;
+        if (after) latest.put(key, after);
+        else latest.delete(key);
+        // Where rows are replaced by key, a delete counts even if its row has expired or came before the job began.
+        if (!before && !after && upserts) out.add(rows[index], RowKind.delete);
+        else if (!(before && after && ttl === undefined && equal(before, after))) out.replace(before, after, upserts);
+      }
+      out.flush();
+    },
+  };
+}
+
+/** For a sink whose key holds an upsert key: each key's last change in a batch, as an upsert or a delete. */
+export function lastChanges(plan: Plan, key: readonly number[], { context }: Setting): Operator<Row> {
+  const keyOf = keyOfColumns(plan, key);
+  const out = new Emitter(context);
+  return {
+    process({ rows, kinds }) {
+      if (!kinds || kinds.every(adds)) return context.out.emit({ rows, kinds });
+      const last = new KeyMap<{ index: number }>();
+      for (const [index, row] of rows.entries())
+        (last.get(keyOf(row)) ?? last.add(keyOf(row), { index })).index = index;
+      for (const { index } of last.values) out.add(rows[index], adds(kinds[index]) ? kinds[index] : RowKind.delete);
+      out.flush();
+    },
+  };
+}
+
+/**
+ * For a sink whose key is not the query's. Changes of one key may come from several workers in any order, so it keeps
+ * every live row of the key, and shows the newest.
+ */
+export function materialize(plan: Plan, key: readonly number[], { context, ttl }: Setting): Operator<Row> {
+  const type = rowTypeOf(plan);
+  const live = context.state.values<readonly Row[]>("rows", { ttl, codec: codecOf(arrayOf(type)) });
+  const keyOf = keyOfColumns(plan, key);
+  const identify = keyOfColumns(plan, identityOf(plan));
+  const unique = plan.changes !== "insert" && plan.upsertKeys.length > 0;
+  const keep = rowKeeper(type);
+  const out = new Emitter(context);
+  return {
+    process({ rows, kinds }) {
+      const touched = new KeyMap<{ key: KeyValue; row: Row; shown: Row | undefined; held: Row[] }>();
+      for (const [index, row] of rows.entries()) {
+        const own = keyOf(row);
+        let entry = touched.get(own);
+        if (!entry) {
+          const held = live.get(own)?.slice() ?? [];
+          entry = touched.add(own, { key: own, row, held, shown: held.at(-1) });
+        }
+        const added = adds(kinds ? kinds[index] : RowKind.insert);
+        const identity = added && !unique ? undefined : identify(row);
+        const found = identity === undefined ? -1 : entry.held.findIndex((other) => sameKey(identify(other), identity));
+        if (found >= 0) entry.held.splice(found, 1);
+        if (added) entry.held.push(keep(row));
+      }
+      for (const { key: own, row, shown, held } of touched.values) {
+        const newest = held.at(-1);
+        if (newest) live.put(own, held);
+        else live.delete(own);
+        // With no state for the key, the sink may still hold a row from before.
+        if (!newest) out.add(shown ?? row, RowKind.delete);
+        else if (newest !== shown) out.replace(shown, newest, true);
+      }
+      out.flush();
+    },
+  };
+}
+
+export class Collapse extends TimedOperator {
+  private readonly rows: ValueTable<readonly [Row, number]>;
+  private readonly keyOf: (row: Row) => KeyValue;
+  private readonly keep: (row: Row) => Row;
+
+  constructor({ inputs: [input] }: PlanOf<"collapse">, setting: Setting) {
+    super(setting, "event");
+    this.rows = setting.context.state.values("rows", { codec: codecOf(tupleOf([rowTypeOf(input), COUNT])) });
+    this.keyOf = keyOfColumns(input, identityOf(input));
+    this.keep = rowKeeper(rowTypeOf(input));
+  }
+
+  protected accept(row: Row, kind: RowKind): void {
+    const key = this.keyOf(row);
+    const stored = this.rows.get(key);
+    if (!stored) this.timers.add(END_OF_INPUT, key);
+    const copies = Math.max(0, (stored?.[1] ?? 0) + (adds(kind) ? 1 : -1));
+    this.rows.put(key, [this.keep(row), copies]);
+  }
+
+  protected fire({ key }: Timer): void {
+    const [row, copies] = this.rows.get(key) as readonly [Row, number];
+    for (let left = copies; left > 0; left--) this.out.add(row);
+    this.rows.delete(key);
+  }
+}
+
+/** ORDER BY a time attribute. All rows share one key. */
+export class TimeSort extends TimedOperator {
+  private readonly waiting: ListTable<Row>;
+  private readonly timeOf: (row: Row) => number;
+  private readonly compare: Comparator;
+  private readonly keep: (row: Row) => Row;
+  private emittedUpTo: number;
+
+  constructor(plan: PlanOf<"sort">, setting: Setting) {
+    super(setting, "event");
+    this.waiting = setting.context.state.lists("waiting", { codec: codecOf(rowTypeOf(plan)) });
+    this.timeOf = compileExpr(plan.order[0].expr, setting.exprs) as (row: Row) => number;
+    this.compare = compileComparator(plan.order, setting.exprs);
+    this.keep = rowKeeper(rowTypeOf(plan));
+    this.emittedUpTo = Math.max(-Infinity, ...(setting.context.restored as number[]));
+  }
+
+  snapshot(): number {
+    return this.emittedUpTo;
+  }
+
+  protected accept(row: Row): void {
+    const time = this.timeOf(row);
+    if (time <= this.emittedUpTo) this.dropLate();
+    else {
+      this.waiting.append([], this.keep(row), time);
+      this.timers.add(time, []);
+    }
+  }
+
+  protected fire({ key, time }: Timer): void {
+    for (const row of [...this.waiting.items(key, time)].sort(this.compare)) this.out.add(row);
+    this.waiting.clear(key, time);
+    this.emittedUpTo = time;
+  }
+}

@@ -1,0 +1,107 @@
+/** What the aggregating operators share, and the partial aggregation that runs before their exchange. */
+import { anyBatchCodec, type BatchCodec, batchCodecOf, type PackedRows, type RowKind, type RowType } from "#rows";
+import type { Operator } from "#runtime";
+import { type Accumulator, type Aggregator, aggregateCall, compileAggregates } from "../aggregates/index.js";
+import { compileExpr, compileKey, compileProjection, type KeyValue, type Row } from "../expr/index.js";
+import type { PlanOf } from "../plan/nodes.js";
+import { KeyMap } from "./key-map.js";
+import { adds, PLAIN, rowKeeper, rowTypeOf, type Setting, tupleOf } from "./support.js";
+import { WindowClock } from "./window-clock.js";
+
+export type GroupingPlan = PlanOf<"aggregate" | "window-aggregate">;
+
+/** A batch is pre-aggregated only if that leaves at most this share of its rows. */
+const WORTHWHILE_SHARE = 1 / 4;
+const BATCHES_BETWEEN_TRIES = 16;
+
+export class Grouping {
+  readonly keyOf: (row: Row) => KeyValue;
+  /** The values of the keys, in a new array. */
+  readonly groupOf: (row: Row) => unknown[];
+  readonly groupType: RowType;
+  readonly keepGroup: (group: Row) => Row;
+  readonly aggregator: Aggregator;
+  private readonly retracts: boolean;
+  private readonly width: number;
+
+  /** With `tables`, large sets of values move out of the accumulators into state. */
+  constructor(plan: GroupingPlan, { context, exprs }: Setting, tables?: { readonly ttl?: number | undefined }) {
+    const [input] = plan.inputs;
+    this.retracts = input.changes !== "insert";
+    this.width = input.columns.length;
+    this.keyOf = compileKey(plan.keys, exprs);
+    this.groupOf = compileProjection(plan.keys, exprs);
+    this.groupType = tupleOf(plan.keys.map(({ type }) => type));
+    this.keepGroup = rowKeeper(this.groupType);
+    this.aggregator = compileAggregates(this.retracts ? [...plan.calls, aggregateCall("COUNT", [])] : plan.calls, {
+      context: exprs,
+      retracts: this.retracts,
+      openTable: tables && ((name) => context.state.maps(name, tables)),
+    });
+  }
+
+  /** Takes a row, a retraction, or a row that stands for several and carries their accumulator. */
+  apply(accumulator: Accumulator, row: Row, kind: RowKind, key?: KeyValue, scope?: KeyValue): void {
+    if (row.length > this.width) this.aggregator.merge(accumulator, row[this.width] as Accumulator, key, scope);
+    else if (adds(kind)) this.aggregator.accumulate(accumulator, row, key, scope);
+    else this.aggregator.retract(accumulator, row, key, scope);
+  }
+
+  /** Appends the results to `group`. Gives undefined once all the group's rows have been retracted. */
+  resultOf(accumulator: Accumulator, group: unknown[]): unknown[] | undefined {
+    const row = this.aggregator.results(accumulator, group);
+    return this.retracts && (row.pop() as number) <= 0 ? undefined : row;
+  }
+}
+
+/** The codec for an exchange that also carries partial results, or undefined where those can't help. */
+export function partialCodecOf(plan: GroupingPlan): BatchCodec<Row> | undefined {
+  const [input] = plan.inputs;
+  const inSessions = plan.kind === "window-aggregate" && !plan.attached && plan.windowing.kind === "session";
+  // The values behind a DISTINCT would all cross the exchange anyway.
+  if (input.changes !== "insert" || inSessions || plan.calls.some((call) => call.distinct)) return undefined;
+  const { splittable, accumulatorType } = compileAggregates(plan.calls, { context: PLAIN, retracts: false });
+  if (!splittable) return undefined;
+  const types = input.columns.map(({ type }) => type);
+  const whole = batchCodecOf<Row>({ type: rowTypeOf(input), form: "compact" });
+  const partial = accumulatorType
+    ? batchCodecOf<Row>({ type: tupleOf([...types, accumulatorType]), form: "compact" })
+    : (anyBatchCodec as BatchCodec<Row>);
+  return {
+    pack: (rows) =>
+      rows[0].length > types.length ? ({ ...partial.pack(rows), partial: true } as PackedRows) : whole.pack(rows),
+    unpack: (packed) => ("partial" in packed ? partial : whole).unpack(packed),
+  };
+}
+
+function sliceFinder(plan: GroupingPlan, { exprs }: Setting): ((row: Row) => number) | undefined {
+  if (plan.kind === "aggregate" || plan.attached || !plan.time) return undefined;
+  const clock = new WindowClock(plan.windowing);
+  const timeOf = compileExpr(plan.time, exprs);
+  return (row) => clock.sliceOf(timeOf(row));
+}
+
+/** Sums up each batch by key before the exchange, for as long as keys repeat enough. It holds nothing back. */
+export function preAggregate(plan: GroupingPlan, setting: Setting): Operator<Row> {
+  const { keyOf, aggregator } = new Grouping(plan, setting);
+  const sliceOf = sliceFinder(plan, setting);
+  const { out, parallelism } = setting.context;
+  let skipping = parallelism === 1 ? Infinity : 0;
+  const reduce = (rows: readonly Row[]): Row[] | undefined => {
+    const partials = new KeyMap<Row>();
+    for (const row of rows) {
+      const key = sliceOf ? [keyOf(row), sliceOf(row)] : keyOf(row);
+      const partial = partials.get(key) ?? partials.add(key, [...row, aggregator.create()]);
+      if (partials.values.length > rows.length * WORTHWHILE_SHARE) return undefined;
+      aggregator.accumulate(partial[row.length] as Accumulator, row);
+    }
+    return partials.values;
+  };
+  return {
+    process({ rows }) {
+      const partials = skipping > 0 ? undefined : reduce(rows);
+      if (!partials) skipping = skipping > 0 ? skipping - 1 : BATCHES_BETWEEN_TRIES;
+      out.emit({ rows: partials ?? rows });
+    },
+  };
+}

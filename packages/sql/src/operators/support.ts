@@ -1,0 +1,103 @@
+import { copyValue, type DataType, detachString, RowKind, type RowType, type ValueCodec, valueCodecOf } from "#rows";
+import type { Batch, OperatorContext } from "#runtime";
+import { column, compileKey, type ExprContext, type KeyValue, type Row } from "../expr/index.js";
+import type { Plan } from "../plan/nodes.js";
+
+export type Rows = Batch<Row>;
+
+/** What an operator is built with, beside its step. */
+export interface Setting {
+  readonly context: OperatorContext;
+  readonly exprs: ExprContext;
+  /** How long state is kept after it was last written. */
+  readonly ttl: number | undefined;
+  /** The sink keeps a history, so every change must show, and not only each batch's net effect. */
+  readonly everyChange: boolean;
+  /** Whatever reads the output replaces rows by the step's upsert key, and needs no update-before. */
+  readonly upserts: boolean;
+}
+
+/** For expressions that read neither the clock nor the time zone. */
+export const PLAIN: ExprContext = { timeZone: "UTC", now: () => 0 };
+export const COUNT: DataType = { kind: "bigint", nullable: false };
+const BATCH_ROWS = 1024;
+
+export function adds(kind: RowKind): boolean {
+  return kind === RowKind.insert || kind === RowKind.updateAfter;
+}
+
+export function tupleOf(types: readonly DataType[]): RowType {
+  return { kind: "row", nullable: false, fields: types.map((type, index) => ({ name: `f${index}`, type })) };
+}
+
+export function arrayOf(element: DataType): DataType {
+  return { kind: "array", element, nullable: false };
+}
+
+export function rowTypeOf(plan: Plan): RowType {
+  return tupleOf(plan.columns.map(({ type }) => type));
+}
+
+export function codecOf<T>(type: DataType): ValueCodec<T> {
+  return valueCodecOf<T>(type, "compact");
+}
+
+export function keyOfColumns(plan: Plan, positions: readonly number[]): (row: Row) => KeyValue {
+  return compileKey(
+    positions.map((index) => column(index, plan.columns[index].type)),
+    PLAIN,
+  );
+}
+
+/** Copies a row that enters state, since a string cut from a batch's text would keep all of that text alive. */
+export function rowKeeper({ fields }: RowType): (row: Row) => Row {
+  const positionsOf = (...kinds: string[]) =>
+    fields.flatMap(({ type }, index) => (kinds.includes(type.kind) ? [index] : []));
+  const texts = positionsOf("string", "json");
+  const nested = positionsOf("array", "map", "row");
+  if (texts.length + nested.length === 0) return (row) => row;
+  return (row) => {
+    const copy = row.slice();
+    for (const index of texts) if (copy[index] !== null) copy[index] = detachString(copy[index] as string);
+    for (const index of nested) copy[index] = copyValue(copy[index]);
+    return copy;
+  };
+}
+
+/** Gathers an operator's output into batches. */
+export class Emitter {
+  private rows: Row[] = [];
+  private kinds: RowKind[] | undefined;
+
+  constructor(private readonly context: OperatorContext) {}
+
+  get full(): boolean {
+    return this.rows.length >= BATCH_ROWS;
+  }
+
+  add(row: Row, kind: RowKind = RowKind.insert): void {
+    if (kind !== RowKind.insert) this.kinds ??= this.rows.map(() => RowKind.insert);
+    this.rows.push(row);
+    this.kinds?.push(kind);
+  }
+
+  /** Adds the changes from one row to another. Either may be absent. */
+  replace(before: Row | undefined, after: Row | undefined, upserts: boolean): void {
+    if (before && !(after && upserts)) this.add(before, after ? RowKind.updateBefore : RowKind.delete);
+    if (after) this.add(after, before ? RowKind.updateAfter : RowKind.insert);
+  }
+
+  flush(): void {
+    const { rows, kinds } = this;
+    if (rows.length === 0) return;
+    this.rows = [];
+    this.kinds = undefined;
+    this.context.out.emit({ rows, kinds });
+  }
+
+  /** For the middle of a long emission. */
+  drain(): Promise<void> | undefined {
+    this.flush();
+    return this.context.backpressure();
+  }
+}

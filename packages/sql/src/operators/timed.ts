@@ -1,0 +1,92 @@
+import { RowKind } from "#rows";
+import type { Operator, Timer, TimerQueue } from "#runtime";
+import type { Row } from "../expr/index.js";
+import type { TimeDomain } from "../plan/nodes.js";
+import { Emitter, type Rows, type Setting } from "./support.js";
+
+/** A time that only the end of the input reaches. */
+export const END_OF_INPUT = Number.MAX_SAFE_INTEGER;
+
+/** An operator whose timers follow the watermark or the clock. The end of input fires them all. */
+export abstract class TimedOperator implements Operator<Row> {
+  protected readonly out: Emitter;
+  protected readonly timers: TimerQueue;
+  /** How far the output's watermark lags the input's. */
+  protected delay = 0;
+  private readonly lateRows: { add(amount?: number): void };
+  private wakeAt = Infinity;
+  private clockTime = -Infinity;
+
+  constructor(
+    protected readonly setting: Setting,
+    protected readonly domain: TimeDomain,
+  ) {
+    const { context } = setting;
+    this.out = new Emitter(context);
+    this.timers = context.state.timers("timers");
+    this.lateRows = context.metrics.counter("late_rows", "Rows dropped because they came after the watermark");
+    this.schedule();
+  }
+
+  protected abstract accept(row: Row, kind: RowKind, input: number): void;
+  protected abstract fire(timer: Timer): Promise<void> | void;
+
+  async process({ rows, kinds }: Rows, input: number): Promise<void> {
+    this.readClock();
+    for (let index = 0; index < rows.length; index++) {
+      this.accept(rows[index], kinds ? kinds[index] : RowKind.insert, input);
+      if (this.out.full) await this.out.drain();
+    }
+    this.settle();
+    this.out.flush();
+    this.schedule();
+  }
+
+  async watermark(time: number): Promise<void> {
+    if (this.domain === "event" || time === Infinity) await this.fireUpTo(time);
+    this.setting.context.out.watermark(time - this.delay);
+  }
+
+  /** Runs after each batch. */
+  protected settle(): void {}
+
+  /** Timers up to this time are due. A processing time equal to the clock is not yet over. */
+  protected get passed(): number {
+    return this.domain === "event" ? this.setting.context.watermark : this.clockTime - 1;
+  }
+
+  protected get now(): number {
+    return this.clockTime;
+  }
+
+  protected dropLate(): void {
+    this.lateRows.add();
+  }
+
+  private readClock(): void {
+    this.clockTime = Math.max(this.clockTime, this.setting.context.clock.now());
+  }
+
+  private async fireUpTo(time: number): Promise<void> {
+    let fired = 0;
+    for (let timer = this.timers.takeDue(time); timer; timer = this.timers.takeDue(time)) {
+      const waiting = this.fire(timer);
+      if (waiting) await waiting;
+      if (this.out.full || ++fired % 4096 === 0) await this.out.drain();
+    }
+    this.out.flush();
+  }
+
+  private schedule(): void {
+    const next = this.domain === "processing" ? this.timers.nextTime() : undefined;
+    if (next === undefined || next >= this.wakeAt) return;
+    this.wakeAt = next;
+    this.setting.context.postAt(next + 1, async () => {
+      if (this.wakeAt !== next) return;
+      this.wakeAt = Infinity;
+      this.readClock();
+      await this.fireUpTo(this.passed);
+      this.schedule();
+    });
+  }
+}

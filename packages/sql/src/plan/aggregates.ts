@@ -1,0 +1,66 @@
+import type { AggregateCall } from "../aggregates/index.js";
+import { columnsOf, type Expr, isDeterministic, sameExpr } from "../expr/index.js";
+import { make } from "./derive.js";
+import { exprsOf, mapCall, mapExprs, range, readsOnly, referencesTo, substituted } from "./exprs.js";
+import type { Plan, StepOf } from "./nodes.js";
+import { Extension, select } from "./project.js";
+import { windowAmong } from "./ranks.js";
+
+type Grouping = StepOf<"aggregate" | "window-aggregate">;
+
+/** Computes keys and arguments first, so that only their values cross the exchange. */
+function grouped(step: Grouping, input: Plan): Plan {
+  const extension = new Extension(input);
+  const keys = step.keys.map(extension.columnFor);
+  const calls = step.calls.map((call) => mapCall(call, extension.argumentFor));
+  return make({ ...step, keys, calls }, extension.plan());
+}
+
+/** Gives the keys, then the results. Grouping by a window's start and end makes it a window aggregate. */
+export function aggregate(input: Plan, keys: readonly Expr[], calls: readonly AggregateCall[], ttl?: number): Plan {
+  const window = windowAmong(input, keys);
+  const step = { kind: "aggregate", keys, calls, ttl } as const;
+  if (!window) return grouped(step, input);
+  const merged = sliced(step, input);
+  // In processing time, a row that was given its window earlier could arrive after the window has closed.
+  if (merged || window.of.domain === "processing") return merged ?? grouped(step, input);
+  const attached = {
+    kind: "window-aggregate",
+    keys,
+    calls,
+    windowing: window.of,
+    time: window.end,
+    attached: true,
+  } as const;
+  return select(grouped(attached, input), range(0, keys.length + calls.length));
+}
+
+export function distinct(input: Plan): Plan {
+  return aggregate(input, referencesTo(input), []);
+}
+
+/** Merges the windowing into the aggregate, so that a row is added once and not once for each of its windows. */
+function sliced(step: StepOf<"aggregate">, input: Plan): Plan | undefined {
+  const [below] = input.inputs;
+  if (input.kind === "project") {
+    if (!columnsOf(...exprsOf(step)).every((index) => index >= 0 && isDeterministic(input.exprs[index])))
+      return undefined;
+    const inlined = mapExprs(step, (expr) => substituted(expr, input.exprs));
+    return sliced(inlined, below);
+  }
+  if (input.kind !== "window") return undefined;
+  const width = below.columns.length;
+  const { calls } = step;
+  const keys = step.keys.filter((key) => key.kind !== "column" || key.index < width);
+  if (!exprsOf({ ...step, keys }).every((expr) => readsOnly(expr, 0, width))) return undefined;
+  const includes = (some: readonly Expr[], all: readonly Expr[]) =>
+    some.every((one) => all.some((other) => sameExpr(one, other)));
+  if (input.windowing.kind === "session" && !(includes(keys, input.keys) && includes(input.keys, keys)))
+    return undefined;
+  const { windowing, time } = input;
+  const plan = grouped({ kind: "window-aggregate", keys, calls, windowing, time, attached: false }, below);
+  const results = range(keys.length, keys.length + calls.length);
+  const positionOf = (key: Expr): number =>
+    key.kind === "column" && key.index >= width ? keys.length + calls.length + key.index - width : keys.indexOf(key);
+  return select(plan, [...step.keys.map(positionOf), ...results]);
+}

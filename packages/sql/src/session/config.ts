@@ -1,0 +1,145 @@
+import { findTimeZone } from "#rows";
+import type { RestartOptions, RunOptions } from "#runtime";
+import type { Option } from "../syntax/tree.js";
+import { TableOptions } from "../table-options.js";
+
+const OLDER_SPELLINGS: Readonly<Record<string, string>> = {
+  "state.checkpoints.dir": "execution.checkpointing.dir",
+  "state.checkpoints.num-retained": "execution.checkpointing.num-retained",
+  "execution.savepoint.path": "execution.state-recovery.path",
+  "execution.savepoint.ignore-unclaimed-state": "execution.state-recovery.ignore-unclaimed-state",
+  "restart-strategy": "restart-strategy.type",
+};
+
+/** Keeps note of the keys that are asked for, which are the keys that mean something here. */
+class WatchedOptions extends TableOptions {
+  readonly asked = new Set<string>();
+
+  override get(key: string): string | undefined {
+    this.asked.add(key);
+    return super.get(key);
+  }
+}
+
+function restartOptionsOf(options: TableOptions): RestartOptions | undefined {
+  const never = ["none", "off", "disable"];
+  const fixed = ["fixed-delay", "fixeddelay"];
+  const byRate = ["failure-rate", "failurerate"];
+  const key = (name: string): string => `restart-strategy.${name}`;
+  const steady = (attempts: string, pause: string): RestartOptions => {
+    const delay = options.duration(key(pause)) ?? 1000;
+    return { attempts: options.integer(key(attempts)) ?? 1, delay, maxDelay: delay };
+  };
+  const strategies: [readonly string[], RestartOptions][] = [
+    [never, { attempts: 0 }],
+    [fixed, steady("fixed-delay.attempts", "fixed-delay.delay")],
+    [byRate, steady("failure-rate.max-failures-per-interval", "failure-rate.delay")],
+    [
+      ["exponential-delay", "exponentialdelay"],
+      {
+        attempts: options.integer(key("exponential-delay.attempts-before-reset-backoff")),
+        delay: options.duration(key("exponential-delay.initial-backoff")),
+        maxDelay: options.duration(key("exponential-delay.max-backoff")),
+      },
+    ],
+  ];
+  const type = options.choice(
+    key("type"),
+    strategies.flatMap(([names]) => names),
+    "",
+  );
+  return strategies.find(([names]) => names.includes(type))?.[1];
+}
+
+/** Leaves out what is undefined, so that the result can be spread over other options. */
+export function definedIn<T extends object>(options: T): T {
+  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)) as T;
+}
+
+function runOptionsOf(options: TableOptions): RunOptions {
+  const positive = (key: string): number | undefined => {
+    const value = options.integer(key, -1);
+    return value !== undefined && value > 0 ? value : undefined;
+  };
+  const path = (key: string): string | undefined => options.get(key)?.replace(/^file:(\/\/)?/, "");
+  const parallelism = positive("parallelism.default");
+  return definedIn({
+    checkpointInterval: options.duration("execution.checkpointing.interval") || undefined,
+    checkpointTimeout: options.duration("execution.checkpointing.timeout"),
+    retainedCheckpoints: positive("execution.checkpointing.num-retained"),
+    parallelism: positive("table.exec.resource.default-parallelism") ?? parallelism,
+    keyGroups: positive("pipeline.max-parallelism"),
+    from: path("execution.state-recovery.path"),
+    allowDroppedState: options.boolean("execution.state-recovery.ignore-unclaimed-state") || undefined,
+    restart: restartOptionsOf(options),
+  });
+}
+
+/** What SET has set. A wrong value is refused as it is set. */
+export class Config {
+  readonly timeZone: string;
+  readonly batch: boolean;
+  readonly stateTtl: number | undefined;
+  readonly idleTimeout: number | undefined;
+  readonly legacyCasts: boolean;
+  readonly duplicateChanges: boolean;
+  readonly miniBatch: boolean;
+  readonly dropsNulls: boolean;
+  readonly lengthEnforcer: "IGNORE" | "TRIM_PAD" | "ERROR";
+  readonly materialize: "AUTO" | "NONE" | "FORCE";
+  readonly sharesSources: boolean;
+  readonly allowsHints: boolean;
+  readonly waitsForInserts: boolean;
+  readonly jobName: string | undefined;
+  /** The folder that holds a state folder for each job. */
+  readonly stateRoot: string | undefined;
+  readonly runOptions: RunOptions;
+  readonly knownKeys: ReadonlySet<string>;
+
+  constructor(readonly entries: readonly Option[] = []) {
+    const options = new WatchedOptions(entries, undefined);
+    const zone = options.get("table.local-time-zone") ?? "default";
+    this.timeZone = zone === "default" ? "UTC" : zone;
+    if (!findTimeZone(this.timeZone)) {
+      throw options.error(
+        "table.local-time-zone",
+        `is '${zone}', which is not a time zone. Write it like Asia/Tokyo, UTC or GMT+08:00.`,
+      );
+    }
+    this.batch = options.choice("execution.runtime-mode", ["streaming", "batch", "automatic"], "streaming") === "batch";
+    this.stateTtl = options.duration("table.exec.state.ttl") || undefined;
+    this.idleTimeout = options.duration("table.exec.source.idle-timeout");
+    this.legacyCasts =
+      options.choice("table.exec.legacy-cast-behaviour", ["ENABLED", "DISABLED"], "DISABLED") === "ENABLED";
+    this.duplicateChanges = options.boolean("table.exec.source.cdc-events-duplicate");
+    this.miniBatch = options.boolean("table.exec.mini-batch.enabled");
+    this.dropsNulls = options.choice("table.exec.sink.not-null-enforcer", ["ERROR", "DROP"], "ERROR") === "DROP";
+    this.lengthEnforcer = options.choice(
+      "table.exec.sink.type-length-enforcer",
+      ["IGNORE", "TRIM_PAD", "ERROR"],
+      "IGNORE",
+    );
+    this.materialize = options.choice("table.exec.sink.upsert-materialize", ["AUTO", "NONE", "FORCE"], "AUTO");
+    this.sharesSources = options.boolean("table.optimizer.reuse-source-enabled");
+    this.allowsHints = options.boolean("table.dynamic-table-options.enabled", true);
+    this.waitsForInserts = options.boolean("table.dml-sync");
+    this.jobName = options.get("pipeline.name");
+    this.stateRoot = options.get("execution.checkpointing.dir")?.replace(/^file:(\/\/)?/, "");
+    // Checkpoints are always aligned, which meets either mode.
+    options.choice("execution.checkpointing.mode", ["EXACTLY_ONCE", "AT_LEAST_ONCE"], "EXACTLY_ONCE");
+    this.runOptions = runOptionsOf(options);
+    this.knownKeys = options.asked;
+  }
+
+  static keyOf(key: string): string {
+    return Object.hasOwn(OLDER_SPELLINGS, key) ? OLDER_SPELLINGS[key] : key;
+  }
+
+  with(option: Option): Config {
+    return new Config([...this.without(option.key).entries, { ...option, key: Config.keyOf(option.key) }]);
+  }
+
+  without(key: string): Config {
+    return new Config(this.entries.filter((entry) => entry.key !== Config.keyOf(key)));
+  }
+}
