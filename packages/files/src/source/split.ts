@@ -52,7 +52,7 @@ export class Input<T> {
 
   constructor(
     readonly context: Context,
-    private readonly format: FileFormat<T>,
+    private readonly format: Pick<FileFormat<T>, "decoder">,
     private readonly encoding: string | undefined,
     readonly maxRecordSize: number,
   ) {
