@@ -5,6 +5,7 @@ import { existsSync, openSync } from "node:fs";
 import { mkdir, mkdtemp, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { pipeline, Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import { freePort, homeOf } from "./support.js";
@@ -150,11 +151,12 @@ export async function start({ secure = false, heap = "384m", settings = {} } = {
     address: listeners.PLAINTEXT,
     listeners,
     files: security?.files,
-    /** Runs one of Kafka's own tools, such as "console-producer", and returns what it printed. */
+    /** Runs one of Kafka's own tools, such as "console-producer", and returns what it printed. `input` may be async. */
     async tool(name, args, input = "") {
       const command = java("256m", "error", TOOLS[name], ["--bootstrap-server", listeners.PLAINTEXT, ...args]);
       const finished = run("java", command, { maxBuffer: 1 << 28 });
-      finished.child.stdin.end(input);
+      // If the tool ends early, its own error says more than a broken pipe.
+      pipeline(Readable.from(input), finished.child.stdin, () => {});
       return (await finished).stdout;
     },
     /** Kills the broker with SIGKILL, and starts it again on the same data and ports. */

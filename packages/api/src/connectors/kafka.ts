@@ -1,8 +1,5 @@
-import { type KafkaRecord, kafkaRecords } from "#kafka";
-import type { Source } from "#runtime";
-import type { Connector, TableOptions } from "#sql";
+import type { Connector } from "#sql";
 import { AVRO_KEYS } from "./kafka-layout.js";
-import { readOptionsOf } from "./kafka-options.js";
 import { PROPERTY_KEYS } from "./kafka-properties.js";
 import { scanOf } from "./kafka-scan.js";
 import { sinkOf } from "./kafka-sink.js";
@@ -46,8 +43,3 @@ export const upsertKafkaConnector: Connector = {
   scan: (table) => scanOf(table, true),
   sink: (table) => sinkOf(table, true),
 };
-
-/** Undecoded records, from the source options of a Kafka table. */
-export function rawKafkaSource(options: TableOptions): Source<KafkaRecord<Uint8Array, Uint8Array>> {
-  return kafkaRecords({ ...readOptionsOf(options, "group-offsets"), format: "bytes", keyFormat: "bytes" });
-}

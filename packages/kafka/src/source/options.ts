@@ -28,7 +28,7 @@ export interface KafkaReadOptions extends KafkaConnection {
   readonly startOtherwise?: "earliest" | "latest" | undefined;
   /** Makes the source end, before the record at this place. */
   readonly stop?: KafkaStop | undefined;
-  /** How often to look for new partitions and topics. Defaults to 30 s. */
+  /** How often to look for new partitions and topics. Defaults to 1 s, or 10 s for a pattern. */
   readonly discoverEvery?: Duration | false | undefined;
   /** Defaults to "read-committed". */
   readonly isolation?: "read-committed" | "read-uncommitted" | undefined;
@@ -68,7 +68,9 @@ function checkPlace(option: string, place: KafkaStart, names: readonly string[],
 
 export function readSettings(options: KafkaReadOptions): ReadSettings {
   const { topic, groupId, start = "earliest", startOtherwise, stop, partitions = () => true } = options;
-  const { isolation = "read-committed", lostOffsets = "fail", discoverEvery = "30s" } = options;
+  const { isolation = "read-committed", lostOffsets = "fail" } = options;
+  // Often, because the watermark doesn't wait for a partition that nobody knows of. A pattern lists every topic.
+  const { discoverEvery = topic instanceof RegExp ? "10s" : "1s" } = options;
   const names = topic instanceof RegExp ? undefined : [...new Set([topic].flat())];
   if (names?.length === 0) throw new InvalidJobError("A Kafka source needs at least one topic.");
   names?.forEach(checkTopic);
