@@ -2,7 +2,7 @@ import { deepStrictEqual } from "node:assert";
 import { createHash } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { median, megabytes, Rig, scatter, sizeOf, timed } from "./rig.js";
+import { median, megabytes, Rig, scatter, sizeOf, timed, watchMemory } from "./rig.js";
 
 const NOISE = createHash("shake256", { outputLength: 3 << 20 }).digest();
 const TOKEN_BYTES = 66;
@@ -18,7 +18,6 @@ function valueAt(index, visits) {
   return { visits, token: NOISE.toString("base64", start, start + TOKEN_BYTES) };
 }
 
-const peakMemory = () => megabytes(process.resourceUsage().maxRSS * 1024);
 const perSecond = (count, seconds) => Math.round(count / seconds).toLocaleString("en");
 
 function rateOf(count, { seconds, cpuSeconds }) {
@@ -31,6 +30,7 @@ function visit(table, index) {
 }
 
 export async function load({ folder, keys, memory }) {
+  const peakMemory = watchMemory();
   const rig = await Rig.open({ folder, memory });
   const table = rig.store.values("users");
   const tenth = Math.ceil(keys / 10);
@@ -58,7 +58,7 @@ export async function load({ folder, keys, memory }) {
     [`Checkpointed size of ${keys.toLocaleString("en")} keys`, megabytes(size), "over 2 GB at 20 million"],
     ["New keys a second", rateOf(keys, loading)],
     ["Updates of keys on disk a second", rateOf(changed * CHANGED_ROUNDS, changing)],
-    ["Peak resident memory while running", peakMemory(), "1 GB"],
+    ["Peak memory while running", peakMemory(), "1 GB"],
     ["Written by a checkpoint with 1% changed, median", `${median(shares).toFixed(2)}%`, "under 3%"],
     ["Its pause, longest", `${Math.max(...rounds.map(({ pause }) => pause)).toFixed(1)} ms`, "under 100 ms"],
     ["Longest wait between batches meanwhile, for eviction too", `${rig.longestPause.toFixed(0)} ms`],
@@ -66,6 +66,7 @@ export async function load({ folder, keys, memory }) {
 }
 
 export async function restore({ folder, keys, memory }) {
+  const peakMemory = watchMemory();
   const restored = [JSON.parse(readFileSync(join(folder, "snapshot.json"), "utf8"))];
   const restoring = await timed(async () => {
     const rig = await Rig.open({ folder, memory, epoch: 2, restored });
@@ -80,7 +81,7 @@ export async function restore({ folder, keys, memory }) {
   await rig.backend.close();
   return [
     ["Keys restored a second", rateOf(keys, restoring), "300,000"],
-    ["Peak resident memory while restoring", peakMemory(), "1 GB"],
+    ["Peak memory while restoring", peakMemory(), "1 GB"],
   ];
 }
 
