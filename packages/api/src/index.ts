@@ -3,3 +3,4 @@ export * from "./exports/rows.js";
 export * from "./exports/runtime.js";
 export * from "./exports/kafka.js";
 export * from "./exports/starrocks.js";
+export * from "./exports/cdc.js";

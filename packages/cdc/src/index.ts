@@ -1,1 +1,16 @@
-export {};
+export type * from "./changes.js";
+export { messageChanges } from "./messages/source.js";
+export { isShadow } from "./mysql/catalog.js";
+export { diagnoseMySql } from "./mysql/diagnose.js";
+export { MYSQL_KEYS, readMySqlOptions } from "./mysql/options.js";
+export type { MySqlPosition } from "./mysql/position.js";
+export type { MySqlSettings } from "./mysql/settings.js";
+export { mysqlChanges } from "./mysql/source.js";
+export { MYSQL_METADATA, readTable, type TableReading } from "./mysql/table-source.js";
+export { namePattern, TablePattern } from "./patterns.js";
+export { mysqlSettingsOf, rulesOf, SOURCE_KEYS, tableFilterOf, zoneOf } from "./pipeline/definition.js";
+export { decodeDocument, FlatOptions, type PipelineDocument, readDocument } from "./pipeline/document.js";
+export type { Rules } from "./pipeline/rules.js";
+export { pipelineSource } from "./pipeline/source.js";
+export { type TargetReader, type Verdict, verify } from "./pipeline/verify.js";
+export type * from "./pipeline/warehouse.js";

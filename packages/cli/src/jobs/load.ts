@@ -1,4 +1,4 @@
-import { stat } from "node:fs/promises";
+import { readFile, stat } from "node:fs/promises";
 import { extname } from "node:path";
 import { InvalidJobError } from "#rows";
 import { type HostedRunOptions, type JobHandle, type JobModule, loadDefinition, runJob } from "#runtime";
@@ -24,11 +24,19 @@ async function loadCode(path: string): Promise<JobFile> {
   return single(await bundleJob(path));
 }
 
+async function loadPipeline(path: string): Promise<JobFile> {
+  const { pipelineJob } = await import("#api/pipeline/index");
+  const { job, options } = pipelineJob(await readFile(path), path);
+  return single(job, options);
+}
+
 const LOADERS: Readonly<Record<string, (path: string) => Promise<JobFile>>> = {
   ".ts": loadCode,
   ".mts": loadCode,
   ".js": loadCode,
   ".mjs": loadCode,
+  ".yaml": loadPipeline,
+  ".yml": loadPipeline,
 };
 
 export async function loadJobFile(path: string): Promise<JobFile> {

@@ -1,0 +1,90 @@
+import {
+  FlatOptions,
+  isShadow,
+  MYSQL_KEYS,
+  MYSQL_METADATA,
+  type MySqlPosition,
+  type MySqlSettings,
+  namePattern,
+  readMySqlOptions,
+  readTable,
+  type TableReading,
+  zoneOf,
+} from "#cdc";
+import type { Field } from "#rows";
+import type { WorkerContext } from "#runtime";
+import type { Connector, TableOptions } from "#sql";
+
+const APPEND_ONLY = "scan.read-changelog-as-append-only.enabled";
+
+/** `key` stands in for the primary key of a table that has none. */
+function tableSettings(options: TableOptions, key: readonly string[] | undefined): MySqlSettings {
+  const [database, table] = [namePattern(options, "database-name"), namePattern(options, "table-name")];
+  const chunkKey = options.get("scan.incremental.snapshot.chunk.key-column");
+  const online = options.boolean("scan.parse.online.schema.changes.enabled");
+  return readMySqlOptions(options, {
+    tables: {
+      description: `${options.get("database-name")}.${options.get("table-name")}`,
+      matches: (found) => database.test(found.database) && table.test(found.name) && !(online && isShadow(found.name)),
+      keyOf: () => key ?? (chunkKey === undefined ? undefined : [chunkKey]),
+    },
+    again: undefined,
+    upserts: false,
+    startOver: "To read the tables afresh, empty the job's output and run it with --fresh.",
+  });
+}
+
+function readerOf(
+  options: TableOptions,
+  settings: MySqlSettings,
+  wanted: Pick<TableReading, "fields" | "metadata" | "timeZone">,
+) {
+  const binary = options.choice("debezium.binary.handling.mode", ["none", "bytes", "hex", "base64"], "none");
+  const reading: TableReading = {
+    ...wanted,
+    appendOnly: options.boolean(APPEND_ONLY),
+    timeZone: zoneOf(options, "server-time-zone") ?? wanted.timeZone,
+    binaryAs: binary === "base64" ? binary : "hex",
+  };
+  return (position: unknown, context: WorkerContext) =>
+    readTable(settings, reading, position as MySqlPosition | undefined, context);
+}
+
+export const mysqlCdcConnector: Connector = {
+  keys: [...MYSQL_KEYS, "database-name", "table-name", APPEND_ONLY],
+  scan({ options, type, primaryKey, timeZone }) {
+    const settings = tableSettings(
+      options,
+      primaryKey?.map((index) => type.fields[index].name),
+    );
+    return {
+      changes: options.boolean(APPEND_ONLY) ? "insert" : "retract",
+      bounded: settings.startup.mode === "snapshot",
+      metadata: MYSQL_METADATA,
+      source({ columns, metadata }) {
+        const read = readerOf(options, settings, {
+          fields: columns.map((index) => type.fields[index]),
+          metadata,
+          timeZone,
+        });
+        return {
+          name: "mysql-cdc",
+          immutablePositions: true,
+          splits: () => [{ id: "changes" }],
+          read: (_split, position, context) => read(position, context),
+        };
+      },
+    };
+  },
+};
+
+/** For the TypeScript API, whose options have no place in a file. */
+export function openTable(given: object, fields: readonly Field[], key: readonly string[] | undefined) {
+  const entries = Object.entries(given).filter(([, value]) => value !== undefined);
+  const options = new FlatOptions(
+    entries.map(([key, value]) => ({ key, value: String(value) })),
+    undefined,
+  );
+  options.allowOnly(mysqlCdcConnector.keys, "mysqlCdc()");
+  return readerOf(options, tableSettings(options, key), { fields, metadata: [], timeZone: "UTC" });
+}

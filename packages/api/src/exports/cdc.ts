@@ -1,0 +1,73 @@
+import { InvalidJobError, type Schema, toPlain } from "#rows";
+import type { Source, Split } from "#runtime";
+
+export interface MySqlCdcOptions<T> {
+  readonly hostname: string;
+  /** Defaults to 3306. */
+  readonly port?: number;
+  readonly username: string;
+  readonly password: string;
+  /** A pattern must match the whole name. Every table that matches is read into the one stream. */
+  readonly database: string | RegExp;
+  readonly table: string | RegExp;
+  /** The columns to read, by name. */
+  readonly schema: Schema<T>;
+  /** The columns that identify a row, for a table with no primary key. */
+  readonly key?: readonly (keyof T & string)[];
+  /**
+   * Where a job with no checkpoint begins. "initial", the default, reads the rows that are there and then follows
+   * them, and "snapshot" ends after those. The others read only changes.
+   */
+  readonly start?:
+    | "initial"
+    | "snapshot"
+    | "earliest"
+    | "latest"
+    | { readonly timestamp: number | Date }
+    | { readonly gtids: string }
+    | { readonly file: string; readonly offset: number };
+  /** For a TIMESTAMP that is read as `t.timestamp()`, or a DATETIME as `t.instant()`. Defaults to UTC. */
+  readonly timeZone?: string;
+  /** Any other option of SQL's `mysql-cdc` connector, such as `"scan.snapshot.rows-per-second"`. */
+  readonly options?: Readonly<Record<string, string | number | boolean>>;
+}
+
+const patternOf = (name: string | RegExp | undefined): string | undefined =>
+  name instanceof RegExp ? name.source : name?.replace(/[^\w]/g, "\\$&");
+
+function startOptions(start: MySqlCdcOptions<unknown>["start"] = "initial"): Record<string, unknown> {
+  if (typeof start === "string")
+    return { mode: start === "earliest" || start === "latest" ? `${start}-offset` : start };
+  if ("timestamp" in start) return { mode: "timestamp", "timestamp-millis": Number(start.timestamp) };
+  if ("gtids" in start) return { mode: "specific-offset", "specific-offset.gtid-set": start.gtids };
+  return { mode: "specific-offset", "specific-offset.file": start.file, "specific-offset.pos": start.offset };
+}
+
+/** A MySQL or MariaDB table as a changelog: its rows, and then every insert, update and delete. */
+export function mysqlCdc<T>(given: MySqlCdcOptions<T>): Source<T, Split, unknown> {
+  const { schema, hostname, port, username, password } = given;
+  if (schema?.type?.kind !== "row")
+    throw new InvalidJobError("mysqlCdc() needs a schema, such as t.row({ id: t.int() }).");
+  const flat = {
+    ...{ hostname, port, username, password, "server-time-zone": given.timeZone },
+    ...{ "database-name": patternOf(given.database), "table-name": patternOf(given.table) },
+    ...Object.fromEntries(
+      Object.entries(startOptions(given.start)).map(([key, value]) => [`scan.startup.${key}`, value]),
+    ),
+    ...given.options,
+  };
+  // The MySQL client is loaded only by jobs that read MySQL.
+  const open = async () => (await import("../connectors/mysql-cdc.js")).openTable(flat, schema.type.fields, given.key);
+  const plain = toPlain(schema.type);
+  return {
+    name: "mysql-cdc",
+    schema,
+    immutablePositions: true,
+    splits: () => [{ id: "changes" }],
+    async *read(_split, position, context) {
+      for await (const batch of (await open())(position, context)) {
+        yield { ...batch, rows: batch.rows.map((row) => plain(row) as T) };
+      }
+    },
+  };
+}

@@ -1,0 +1,51 @@
+/** The module that each worker loads to run a pipeline. */
+import {
+  type ChangeSource,
+  diagnoseMySql,
+  mysqlChanges,
+  mysqlSettingsOf,
+  type PipelineDocument,
+  pipelineSource,
+  readDocument,
+  rulesOf,
+} from "#cdc";
+import type { JobDefinition, Source } from "#runtime";
+import { StarRocksWarehouse, starrocksTarget } from "./starrocks.js";
+
+export function sourceTypeOf({ source }: PipelineDocument): "mysql" | "kafka" {
+  source.required("type");
+  return source.choice("type", ["mysql", "kafka"], "mysql");
+}
+
+/** With `changes` in place of the file's own source, a test can script what happens upstream. */
+export function definePipeline(document: PipelineDocument, name: string, changes?: ChangeSource): JobDefinition {
+  return {
+    name,
+    async build(graph) {
+      const { source, sink: options } = document;
+      options.required("type");
+      options.choice("type", ["starrocks"], "starrocks");
+      const rules = rulesOf(document);
+      const mysql = !changes && sourceTypeOf(document) === "mysql" ? mysqlSettingsOf(document, rules) : undefined;
+      const upstream =
+        changes ?? (mysql ? mysqlChanges(mysql) : (await import("./kafka.js")).kafkaChanges(source, rules));
+      const rows = pipelineSource(
+        upstream as ChangeSource,
+        rules,
+        (context) => new StarRocksWarehouse(options, context),
+      );
+      const node = graph.addSource({ name: rows.name, id: "source", source: rows as Source<unknown> });
+      const sink = starrocksTarget(options);
+      const diagnose = sink.diagnose?.bind(sink);
+      sink.diagnose = async (context) => [
+        ...(mysql ? await diagnoseMySql(mysql) : []),
+        ...((await diagnose?.(context)) ?? []),
+      ];
+      graph.addSink({ name: sink.name, id: "sink", input: { node }, sink });
+    },
+  };
+}
+
+export default function load({ text, path, name }: { text: string; path: string; name: string }): JobDefinition {
+  return definePipeline(readDocument(text, path), name);
+}

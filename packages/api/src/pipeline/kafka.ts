@@ -1,0 +1,25 @@
+import { type ChangeSource, messageChanges, type Rules, SOURCE_KEYS, tableFilterOf } from "#cdc";
+import { kafkaRecords } from "#kafka";
+import type { TableOptions } from "#sql";
+import { kafkaConnector } from "../connectors/kafka.js";
+import { readOptionsOf } from "../connectors/kafka-options.js";
+
+const FORMATS = ["debezium-json", "canal-json"] as const;
+
+export function kafkaChanges(options: TableOptions, { timeZone }: Rules): ChangeSource {
+  const format = options.choice("value.format", FORMATS, "debezium-json");
+  const keys = kafkaConnector.keys.filter((key) => /^(topic|scan\.|properties\.)/.test(key));
+  const formatKeys = [`${format}.ignore-parse-errors`, `${format}.schema-include`].flatMap((key) => [
+    key,
+    `value.${key}`,
+  ]);
+  options.allowOnly([...SOURCE_KEYS, ...keys, ...formatKeys, "value.format"], "a Kafka source");
+  const records = kafkaRecords({ ...readOptionsOf(options, "earliest-offset"), format: "bytes", keyFormat: "bytes" });
+  const skipsBadMessages = formatKeys.slice(0, 2).some((key) => options.boolean(key));
+  return messageChanges(records, {
+    format,
+    timeZone,
+    skipsBadMessages,
+    wanted: tableFilterOf(options),
+  }) as ChangeSource;
+}

@@ -1,0 +1,135 @@
+import { EventEmitter } from "node:events";
+import type { LogPosition } from "../position.js";
+import { type Server, textLiteral } from "../server.js";
+import { MySqlGtids } from "./gtid.js";
+
+/** The little that a command needs of mysql2's connection, whose own binlog command discards what it can't parse. */
+interface Wire {
+  addCommand(command: object): void;
+  writePacket(packet: { buffer: Buffer; length(): number; writeHeader(sequence: number): void }): void;
+  _resetSequenceId(): void;
+  pause(): void;
+  resume(): void;
+}
+
+interface Packet {
+  readonly buffer: Buffer;
+  readonly offset: number;
+  readonly end: number;
+  isError(): boolean;
+  isEOF(): boolean;
+  asError(encoding: string): Error;
+}
+
+const MAX_QUEUED_BYTES = 4 << 20;
+const HEARTBEAT_NANOS = 250e6;
+const SILENCE_LIMIT = 60_000;
+
+function request(from: LogPosition, serverId: number, mariadb: boolean): Buffer {
+  if (from.gtids === undefined || mariadb) {
+    const head = Buffer.alloc(11);
+    head[0] = 0x12;
+    head.writeUInt32LE(from.gtids === undefined ? from.offset : 4, 1);
+    head.writeUInt32LE(serverId, 7);
+    return Buffer.concat([head, Buffer.from(from.gtids === undefined ? from.file : "")]);
+  }
+  const gtids = new MySqlGtids(from.gtids).encode();
+  const head = Buffer.alloc(23);
+  head[0] = 0x1e;
+  head.writeUInt32LE(serverId, 3);
+  head.writeUInt32LE(4, 11);
+  head.writeUInt32LE(gtids.length, 19);
+  return Buffer.concat([head, gtids]);
+}
+
+/** The binlog's events as bytes, from a connection of their own. It stops reading while too many are waiting. */
+export class Dump {
+  private queue: Buffer[] = [];
+  private taken = 0;
+  private queuedBytes = 0;
+  private paused = false;
+  private failure: Error | undefined;
+  private wake: (() => void) | undefined;
+  private readonly wire: Wire;
+
+  private constructor(private readonly server: Server) {
+    this.wire = server.connection as unknown as Wire;
+    server.onEnd((error) => this.fail(error));
+  }
+
+  static async open(server: Server, from: LogPosition, serverId: number, mariadb: boolean): Promise<Dump> {
+    const variables = ["master", "source"].flatMap((role) => [
+      `@${role}_binlog_checksum = 'NONE'`,
+      `@${role}_heartbeat_period = ${HEARTBEAT_NANOS}`,
+    ]);
+    if (mariadb) variables.push("@mariadb_slave_capability = 4");
+    if (mariadb && from.gtids !== undefined) variables.push(`@slave_connect_state = ${textLiteral(from.gtids)}`);
+    await server.query(`SET ${variables.join(", ")}`);
+    const dump = new Dump(server);
+    dump.send(request(from, serverId, mariadb));
+    return dump;
+  }
+
+  /** The next event, if one has arrived. */
+  take(): Buffer | undefined {
+    const event = this.queue.at(this.taken);
+    if (event && ++this.taken === this.queue.length) {
+      [this.queue, this.taken, this.queuedBytes] = [[], 0, 0];
+      if (this.paused) {
+        this.paused = false;
+        this.wire.resume();
+      }
+    }
+    return event;
+  }
+
+  /** Resolves once there is an event. A live server sends a heartbeat several times a second. */
+  async arrival(): Promise<void> {
+    if (this.queue.length === 0 && !this.failure) {
+      const timer = setTimeout(() => this.fail(new Error("the binlog has been silent for a minute")), SILENCE_LIMIT);
+      await new Promise<void>((resolve) => {
+        this.wake = resolve;
+      });
+      clearTimeout(timer);
+    }
+    if (this.queue.length === 0 && this.failure) throw this.failure;
+  }
+
+  private send(payload: Buffer): void {
+    const buffer = Buffer.concat([Buffer.alloc(4), payload]);
+    const writeHeader = (sequence: number) => {
+      buffer.writeUIntLE(payload.length, 0, 3);
+      buffer[3] = sequence;
+    };
+    const execute = (packet: Packet | undefined): boolean => {
+      if (packet) return this.receive(packet);
+      this.wire._resetSequenceId();
+      this.wire.writePacket({ buffer, length: () => buffer.length, writeHeader });
+      return false;
+    };
+    const command = new EventEmitter().on("error", (error) => this.fail(error));
+    this.wire.addCommand(Object.assign(command, { execute }));
+  }
+
+  /** Returns whether the stream has ended. */
+  private receive(packet: Packet): boolean {
+    if (packet.isError() || packet.isEOF()) {
+      this.fail(packet.isError() ? packet.asError("utf8") : new Error("the server ended the binlog stream"));
+      return true;
+    }
+    this.queue.push(packet.buffer.subarray(packet.offset + 1, packet.end));
+    this.queuedBytes += packet.end - packet.offset;
+    if (this.queuedBytes > MAX_QUEUED_BYTES) {
+      this.paused = true;
+      this.wire.pause();
+    }
+    this.wake?.();
+    this.wake = undefined;
+    return false;
+  }
+
+  private fail(error: unknown): void {
+    this.failure ??= this.server.explain(error);
+    this.wake?.();
+  }
+}

@@ -1,0 +1,140 @@
+import { readFile } from "node:fs/promises";
+import type { Connection } from "mysql2";
+import { InvalidJobError, messageOf, PermanentError } from "#rows";
+
+export interface ConnectionSettings {
+  readonly hostname: string;
+  readonly port: number;
+  readonly username: string;
+  readonly password: string;
+  readonly tls: {
+    readonly mode: "disabled" | "preferred" | "required" | "verify_ca" | "verify_identity";
+    /** The path of a PEM file. */
+    readonly ca?: string | undefined;
+  };
+  readonly connectTimeout: number;
+}
+
+/** A place in one server's binlog. */
+export interface FilePosition {
+  readonly file: string;
+  readonly offset: number;
+}
+
+const sequenceOf = (file: string): number => Number(/\d*$/.exec(file)?.[0]);
+
+export function reached(here: FilePosition, mark: FilePosition): boolean {
+  return here.file === mark.file ? here.offset >= mark.offset : sequenceOf(here.file) > sequenceOf(mark.file);
+}
+
+export const quoteName = (name: string): string => `\`${name.replaceAll("`", "``")}\``;
+export const quoteTable = (table: { database: string; name: string }): string =>
+  `${quoteName(table.database)}.${quoteName(table.name)}`;
+export const bytesLiteral = (bytes: Uint8Array): string => `x'${Buffer.from(bytes).toString("hex")}'`;
+/** In hex, so that it is the same text under every `sql_mode`. */
+export const textLiteral = (text: string): string => `_utf8mb4 ${bytesLiteral(Buffer.from(text))}`;
+
+const ACCESS_DENIED = new Set([1044, 1045, 1130, 1142, 1143, 1227, 1698]);
+const QUERY_TIMEOUT = 600_000;
+
+export const errorNumberOf = (error: unknown): number | undefined => (error as { errno?: number } | undefined)?.errno;
+
+function unreadable(error: unknown): never {
+  throw new InvalidJobError(`The file that ssl.ca names can't be read: ${messageOf(error)}`);
+}
+
+/** One connection. Values come as exact text, apart from small integers, doubles and bytes. */
+export class Server {
+  private readonly waiting = new Set<(error: unknown) => void>();
+  private readonly onAbort = () => this.close();
+  private lost: unknown;
+
+  private constructor(
+    readonly connection: Connection,
+    private readonly settings: ConnectionSettings,
+    private readonly signal: AbortSignal | undefined,
+  ) {
+    connection.on("error", (error) => this.end(error));
+    signal?.addEventListener("abort", this.onAbort);
+  }
+
+  static async connect(settings: ConnectionSettings, signal?: AbortSignal): Promise<Server> {
+    const { createConnection } = (await import("mysql2")).default;
+    const { mode } = settings.tls;
+    const ca = settings.tls.ca && (await readFile(settings.tls.ca).catch(unreadable));
+    signal?.throwIfAborted();
+    const ssl = { rejectUnauthorized: mode.startsWith("verify"), verifyIdentity: mode === "verify_identity", ca };
+    const connection = createConnection({
+      host: settings.hostname,
+      port: settings.port,
+      user: settings.username,
+      password: settings.password,
+      ssl: mode === "disabled" ? undefined : ssl,
+      connectTimeout: settings.connectTimeout,
+      charset: "utf8mb4",
+      rowsAsArray: true,
+      dateStrings: true,
+      supportBigNumbers: true,
+      jsonStrings: true,
+      flags: ["-LOCAL_FILES"],
+    });
+    const server = new Server(connection, settings, signal);
+    try {
+      // A reader waits for its sink, and the server must wait with it.
+      await server.query(
+        "SET time_zone = '+00:00', sql_mode = '', autocommit = 1, sql_quote_show_create = 1, wait_timeout = 2147483, net_write_timeout = 86400",
+      );
+    } catch (error) {
+      server.close();
+      if (mode !== "preferred" || !/does not support secure/.test(messageOf(error))) throw error;
+      return Server.connect({ ...settings, tls: { mode: "disabled" } }, signal);
+    }
+    return server;
+  }
+
+  get address(): string {
+    return `${this.settings.hostname}:${this.settings.port}`;
+  }
+
+  query<Row = string[]>(sql: string): Promise<Row[]> {
+    return new Promise<Row[]>((resolve, reject) => {
+      if (this.lost) throw this.lost;
+      this.waiting.add(reject);
+      this.connection.query({ sql, timeout: QUERY_TIMEOUT }, (error, rows) => {
+        this.waiting.delete(reject);
+        if (error) reject(error);
+        else resolve(rows as Row[]);
+      });
+    }).catch((error) => {
+      throw this.explain(error);
+    });
+  }
+
+  /** Calls back if the connection breaks or is closed. */
+  onEnd(listener: (error: unknown) => void): void {
+    this.waiting.add(listener);
+  }
+
+  explain(error: unknown): Error {
+    const errno = errorNumberOf(error);
+    const message = `MySQL at ${this.address}: ${messageOf(error) || (error as { code?: string }).code}`;
+    if (!ACCESS_DENIED.has(errno ?? 0)) return Object.assign(new Error(message), { errno });
+    return new PermanentError(
+      `${message}. Check the username and password, and run: GRANT SELECT, REPLICATION SLAVE, REPLICATION CLIENT ON *.* TO ${quoteName(this.settings.username)}`,
+    );
+  }
+
+  close(): void {
+    this.signal?.removeEventListener("abort", this.onAbort);
+    this.connection.destroy();
+    // `destroy` only ends our side, and a server that streams its binlog would not notice.
+    (this.connection as unknown as { stream: { destroy(): void } }).stream.destroy();
+    this.end(new Error("the connection was closed"));
+  }
+
+  private end(error: unknown): void {
+    this.lost ??= error;
+    for (const reject of this.waiting) reject(error);
+    this.waiting.clear();
+  }
+}

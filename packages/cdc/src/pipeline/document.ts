@@ -1,0 +1,111 @@
+/** Reads a pipeline's YAML into sections of flat options, each of which knows its place in the file. */
+import { isAlias, isMap, isScalar, isSeq, type Node, parseDocument } from "yaml";
+import { InvalidJobError } from "#rows";
+import { type Option, type Position, SqlError, TableOptions, withEnvironment } from "#sql";
+
+const MAX_SIZE = 1 << 20;
+const MAX_OPTIONS = 100_000;
+const SECRET_LINE = /((?:password|secret|token|jaas)[\w.-]*["']?[ \t]*[:=]?)(.*)/gi;
+const QUOTE_HINT = "If a value starts with a sign such as * or @, or holds a colon, put it in single quotes.";
+
+/** Options from outside SQL, such as one mapping of the file. */
+export class FlatOptions extends TableOptions {
+  override required(key: string): string {
+    const value = this.get(key);
+    if (value === undefined) throw this.error(key, "is missing.");
+    return value;
+  }
+}
+
+export interface PipelineDocument {
+  /** The text with its secrets hidden. */
+  readonly shown: string;
+  readonly source: FlatOptions;
+  readonly sink: FlatOptions;
+  readonly pipeline: FlatOptions;
+  readonly route: readonly FlatOptions[];
+  readonly transform: readonly FlatOptions[];
+}
+
+/** Takes UTF-8 and UTF-16, with or without a byte-order mark. */
+export function decodeDocument(bytes: Uint8Array, name: string): string {
+  const [first, second] = bytes;
+  let encoding = "utf-8";
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) encoding = "utf-16le";
+  if ((first === 0xfe && second === 0xff) || first === 0) encoding = "utf-16be";
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    throw new InvalidJobError(`${name} is not valid ${encoding.toUpperCase()}. Save it as UTF-8.`);
+  }
+}
+
+export function readDocument(given: string, name: string): PipelineDocument {
+  if (given.length > MAX_SIZE) throw new InvalidJobError(`${name} is over 1 MiB, which is too large for a pipeline.`);
+  // Editors and web pages leave byte-order marks, old line ends, no-break indents and DOS's end mark.
+  const text = given
+    .replace(/^\uFEFF+|\cZ$/g, "")
+    .replace(/\r+\n?/g, "\n")
+    .replace(/^[ \u00a0]+/gm, (indent) => " ".repeat(indent.length));
+  const shown = text.replace(SECRET_LINE, (_, key: string, rest: string) => key + rest.replace(/\S/g, "*"));
+  const placeOf = (offset = 0): Position => ({ script: { text: shown, name }, offset });
+  // Every scalar stays text, so that a password such as 0123 or a zone such as +08:00 is what was written.
+  const document = parseDocument(text, { schema: "failsafe", merge: true, prettyErrors: false });
+  const [problem] = [...document.errors, ...document.warnings.filter(({ code }) => code === "TAG_RESOLVE_FAILED")];
+  if (problem) {
+    const reason = problem.code === "TAG_RESOLVE_FAILED" ? "A value starts with !" : problem.message.split(/[:;]/)[0];
+    throw new SqlError(`${reason}. ${QUOTE_HINT}`, placeOf(problem.pos[0]));
+  }
+
+  let count = 0;
+  function resolve(node: unknown): Node | undefined {
+    if (++count > MAX_OPTIONS) throw new InvalidJobError(`${name} repeats its parts too often.`);
+    const found = isAlias(node) ? node.resolve(document) : (node as Node | undefined);
+    if (isAlias(node) && !found) throw new SqlError(`A value starts with *. ${QUOTE_HINT}`, placeOf(node.range?.[0]));
+    return found;
+  }
+  const textOf = (node: unknown): string => {
+    const found = resolve(node);
+    if (isSeq(found)) return found.items.map(textOf).join(",");
+    if (isMap(found)) throw new SqlError(`A value was expected here. ${QUOTE_HINT}`, placeOf(found.range?.[0]));
+    return isScalar(found) ? String(found.source ?? found.value ?? "") : "";
+  };
+  function entriesOf(node: unknown, what: string): { key: string; value: unknown; at: Position }[] {
+    const map = resolve(node);
+    if (!isMap(map)) {
+      if (!isSeq(map) && textOf(map) === "") return [];
+      throw new SqlError(`${what} must be lines of "key: value".`, placeOf(map?.range?.[0]));
+    }
+    const own = map.items.map(({ key, value }) => ({
+      key: textOf(key),
+      value,
+      at: placeOf((key as Node | null)?.range?.[0]),
+    }));
+    const merged = own.filter(({ key }) => key === "<<").flatMap(({ value }) => entriesOf(value, "What << names"));
+    return [...merged, ...own.filter(({ key }) => key !== "<<")];
+  }
+  function optionsOf(node: unknown, what: string, prefix = ""): Option[] {
+    if (prefix.length > 1000) throw new InvalidJobError(`${name} is nested too deeply.`);
+    return entriesOf(node, what).flatMap(({ key, value, at }) => {
+      if (isMap(resolve(value))) return optionsOf(value, key, `${prefix}${key}.`);
+      return [withEnvironment({ key: prefix + key, value: textOf(value), at }, process.env)];
+    });
+  }
+
+  const top = entriesOf(document.contents, "A pipeline");
+  const parts = new FlatOptions(
+    top.map(({ key, at }) => ({ key, value: "", at })),
+    placeOf(),
+  );
+  parts.allowOnly(["source", "sink", "pipeline", "route", "transform"], "a pipeline's file");
+  for (const key of ["source", "sink"]) parts.required(key);
+  const part = (key: string) => top.findLast((entry) => entry.key === key);
+  const section = (key: string) => new FlatOptions(optionsOf(part(key)?.value, key), part(key)?.at ?? placeOf());
+  const list = (key: string) => {
+    const node = resolve(part(key)?.value);
+    const items = isSeq(node) ? node.items : entriesOf(node, key).length > 0 ? [node] : [];
+    return items.map((item) => new FlatOptions(optionsOf(item, `Each ${key}`), placeOf((item as Node).range?.[0])));
+  };
+  const [source, sink, pipeline] = ["source", "sink", "pipeline"].map(section);
+  return { shown, source, sink, pipeline, route: list("route"), transform: list("transform") };
+}
