@@ -44,8 +44,8 @@ function startThreads(job: JobModule, count: number, listener: Listener): Member
     const thread = new Thread(new URL("../worker/thread-main.js", import.meta.url), {
       workerData,
       transferList: peers.filter((port) => port !== undefined),
-      // The parent's flags may name its own entry point, as --input-type does, and would stop the thread.
-      execArgv: process.execArgv.filter((flag) => flag === "--enable-source-maps"),
+      // Threads inherit Node's flags, but this one is for a program given as text, and would stop them.
+      execArgv: process.execArgv.some((flag) => flag.startsWith("--input-type")) ? [] : undefined,
     });
     const fail = (error: unknown): void => listener(number, { type: "failed", failure: toFailure(error) });
     thread.on("message", (message: FromWorker) => listener(number, message));
