@@ -57,7 +57,7 @@ class Backend implements KeyedBackend {
       tables.set(stored.name, { stored, tableNumber: spill.newTableNumber(), sections: [], spilled: false });
     }
     const parts = await openParts(storage, restored, groups);
-    const fits = parts.length === 0 || this.evictor.memory + memoryToRestore(parts) <= this.options.memory;
+    const fits = parts.length === 0 || this.evictor.memory + memoryToRestore(parts, tables) <= this.options.memory;
     await restoreTables(storage, parts, tables, fits ? undefined : spill);
     const store = new Store(this.context, parts, tables);
     this.stores.push(store);

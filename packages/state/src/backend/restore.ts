@@ -2,12 +2,16 @@ import { cellHash } from "../cache/cell-index.js";
 import type { Spill } from "../cache/spill.js";
 import type { Storage } from "../contracts/storage.js";
 import { RecordCursor } from "../encoding/records.js";
-import { type FilePart, type StoredTable, totalOf } from "../files/layout.js";
+import type { FilePart, StoredTable } from "../files/layout.js";
 import { mergeParts } from "../files/merge.js";
 import type { Section } from "../files/state-file.js";
 import { hashKey } from "../keys/hash.js";
 
 const BATCH_SIZE = 1 << 20;
+const RECORD_MEMORY = 160;
+/** How many times larger a record is once decoded. Pages hold many small things, and so grow the most. */
+const VALUE_GROWTH = 3;
+const PAGE_GROWTH = 8;
 
 /** A restored table that waits for its operator to declare it, since only then can its values be decoded. */
 export interface RestoredTable {
@@ -19,8 +23,13 @@ export interface RestoredTable {
 }
 
 /** A generous guess at the cache that the records of `parts` would fill. */
-export function memoryToRestore(parts: readonly FilePart[]): number {
-  return totalOf(parts, "size") * 3 + totalOf(parts, "records") * 160;
+export function memoryToRestore(parts: readonly FilePart[], tables: ReadonlyMap<string, RestoredTable>): number {
+  let size = 0;
+  for (const { table, length, records } of parts.flatMap((part) => part.sections)) {
+    const growth = tables.get(table)?.stored.kind === "value" ? VALUE_GROWTH : PAGE_GROWTH;
+    size += length * growth + records * RECORD_MEMORY;
+  }
+  return size;
 }
 
 /** Reads every record, so that damage shows before the job starts. `spill` takes them if they don't fit the cache. */

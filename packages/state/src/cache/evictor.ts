@@ -28,6 +28,7 @@ export class Evictor {
   /** Where eviction has got to, as a fraction of every table. */
   private hand = 0;
   private working: Promise<void> | undefined;
+  private readonly waiting: (() => void)[] = [];
   private stopped = false;
 
   constructor(
@@ -59,14 +60,19 @@ export class Evictor {
         .catch(this.fail)
         .finally(() => {
           this.working = undefined;
+          this.resume();
         });
     }
-    return memory > this.budget ? this.working : undefined;
+    return memory > this.budget ? new Promise((resume) => this.waiting.push(resume)) : undefined;
   }
 
   async stop(): Promise<void> {
     this.stopped = true;
     await this.working;
+  }
+
+  private resume(): void {
+    for (const resume of this.waiting.splice(0)) resume();
   }
 
   private isDue({ cells, dueAt }: Sweep): boolean {
@@ -97,6 +103,7 @@ export class Evictor {
       const releases = this.tables.map((cells) => cells.evict(from, to, batch, this.scratch));
       await batch.commit();
       for (const release of releases) release();
+      if (this.memory <= this.budget) this.resume();
     }
   }
 }
