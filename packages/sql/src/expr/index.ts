@@ -43,7 +43,18 @@
  */
 import "./functions/arithmetic.js";
 import "./functions/comparison.js";
+import "./functions/arrays.js";
+import "./functions/clock.js";
+import "./functions/date-parts.js";
+import "./functions/date-text.js";
+import "./functions/encodings.js";
 import "./functions/json-builders.js";
+import "./functions/math.js";
+import "./functions/patterns.js";
+import "./functions/printf.js";
+import "./functions/random.js";
+import "./functions/strings.js";
+import "./functions/text-search.js";
 
 export { cast, coerce, tryCast } from "./casts/cast.js";
 export { valuePrinter } from "./casts/to-text.js";

@@ -35,6 +35,8 @@ export interface ExprContext {
   readonly timeZone: string;
   /** Milliseconds since 1970. Called only while a row is evaluated, never while compiling. */
   now(): number;
+  /** For RAND and UUID: a number from 0 up to 1. Defaults to `Math.random`. */
+  random?(): number;
   /** For CURRENT_WATERMARK: milliseconds since 1970, or -Infinity before the first watermark. */
   watermark?(): number;
 }

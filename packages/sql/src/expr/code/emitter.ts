@@ -1,9 +1,8 @@
-import type { DataType } from "#rows";
+import { type DataType, Generator } from "#rows";
 import { type Call, column, type Expr, type ExprContext } from "../node.js";
 import { type Code, definitionOf, type EagerFunction } from "../registry.js";
 import { bareTypeName } from "../types/kinds.js";
 import { foldConstants, isVolatile } from "./evaluate.js";
-import { Generator } from "./generator.js";
 
 /**
  * Writes the body of one function as flat statements, computing each distinct part once.

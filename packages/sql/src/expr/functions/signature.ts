@@ -1,5 +1,5 @@
 /** Checks arguments against a short description, such as "text, integer, text?". */
-import type { DataType } from "#rows";
+import { type DataType, PermanentError } from "#rows";
 import { coerce, represent } from "../casts/cast.js";
 import { type Call, type Expr, type ExprContext, ExprError } from "../node.js";
 import { type Compute, define, type EagerFunction, node } from "../registry.js";
@@ -85,11 +85,13 @@ export interface Signature extends Pick<EagerFunction, "takesNull" | "volatile" 
   readonly gives: DataType | ((args: readonly Expr[]) => DataType);
   /** Unless said, the result is nullable if an argument is. */
   readonly nullable?: boolean;
+  /** Refuses a constant argument that could never work, before any row is read. */
+  check?(args: readonly Expr[], name: string): void;
 }
 
 export function definePrepared(
   names: string | readonly string[],
-  { takes, gives, nullable, ...traits }: Signature,
+  { takes, gives, nullable, check, ...traits }: Signature,
   prepare: (call: Call, context: ExprContext) => Compute,
 ): void {
   define(names, {
@@ -97,6 +99,7 @@ export function definePrepared(
     prepare,
     bind(given, name) {
       const args = checkArguments(name, given, takes);
+      check?.(args, name);
       return node(name, args, typeof gives === "function" ? gives(args) : gives, nullable);
     },
   });
@@ -108,12 +111,24 @@ export function defineSimple(names: string | readonly string[], signature: Signa
 
 export const firstType = (args: readonly Expr[]): DataType => args[0].type;
 
+/** A `check` that compiles an argument if it is a constant, and blames it for what that throws. */
+export function compiles(argument: number, compile: (pattern: string) => unknown): (args: readonly Expr[]) => void {
+  return (args) => {
+    const pattern = constantOf<string>(args[argument]);
+    try {
+      if (pattern !== undefined) compile(pattern);
+    } catch (error) {
+      throw error instanceof PermanentError ? new ExprError(error.message, { argument }) : error;
+    }
+  };
+}
+
 const MAX_REMEMBERED = 64;
 
 /** Compiles each pattern once. It is quickest when the pattern stays the same from row to row. */
-export function remembering<T>(compile: (pattern: string) => T): (pattern: string) => T {
-  const compiled = new Map<string, T>();
-  let lastPattern: string | undefined;
+export function remembering<T, P = string>(compile: (pattern: P) => T): (pattern: P) => T {
+  const compiled = new Map<P, T>();
+  let lastPattern: P | undefined;
   let last: T;
   return (pattern) => {
     if (pattern === lastPattern) return last;

@@ -1,0 +1,189 @@
+/** Between points in time, text and seconds since 1970. */
+import {
+  type DataType,
+  describeValue,
+  type Exact,
+  findTimeZone,
+  nanosOfTicks,
+  PermanentError,
+  type TimeZone,
+  timeZoneOf,
+} from "#rows";
+import { clockReaderOf } from "../casts/converters.js";
+import { readDate, readTimestamp } from "../casts/from-text.js";
+import type { Expr } from "../node.js";
+import { type Compute, call, define, node } from "../registry.js";
+import { BIGINT, DATE, isApproximate, isText, precisionOf, STRING, scaleOf, temporalOf } from "../types/kinds.js";
+import { dayOf } from "../values/calendar.js";
+import { dateFormatter } from "../values/date-format.js";
+import { dateParser, lenientMillis } from "../values/date-parse.js";
+import type { Dialect } from "../values/date-pattern.js";
+import { rescalerOf } from "../values/decimals.js";
+import { checkArguments, compiles, definePrepared, remembering } from "./signature.js";
+
+const DEFAULT_PATTERN = "yyyy-MM-dd HH:mm:ss";
+const UTC = timeZoneOf("UTC");
+/** The years 0 to 9999. */
+const [FIRST_MILLIS, LAST_MILLIS] = [-62_167_219_200_000, 253_402_300_799_999];
+
+const checkFormat = (dialect: Dialect) => compiles(1, (pattern) => dateFormatter(pattern, dialect));
+const checkParse = (dialect: Dialect) => compiles(1, (pattern) => dateParser(pattern, dialect));
+
+function legacyReader(): (text: string, pattern: string, zone: TimeZone) => number | undefined {
+  const parserOf = remembering((pattern) => dateParser(pattern, "legacy"));
+  return (text, pattern, zone) => {
+    const parsed = parserOf(pattern)(text);
+    if (!parsed) return undefined;
+    if (parsed.offset !== undefined) return parsed.millis - parsed.offset;
+    // Unlike java.time, this dialect takes the later of a time that occurs twice.
+    const early = zone.toUtc(parsed.millis);
+    const late = parsed.millis - zone.offsetAt(early + 3 * 3_600_000);
+    return zone.toLocal(late) === parsed.millis ? late : early;
+  };
+}
+
+function legacyWriter(): (millis: number | undefined, pattern: string, zone: TimeZone) => string | null {
+  const formatterOf = remembering((pattern) => dateFormatter(pattern, "legacy"));
+  return (millis, pattern, zone) => {
+    if (millis === undefined || !Number.isSafeInteger(millis)) return null;
+    const offset = zone.offsetAt(millis);
+    return formatterOf(pattern)(millis + offset, 0, offset);
+  };
+}
+
+const nullableText = { gives: STRING, nullable: true };
+
+definePrepared(
+  "DATE_FORMAT",
+  {
+    ...nullableText,
+    takes: "text|timestamp, text",
+    check: (args) => checkFormat(isText(args[0].type) ? "legacy" : "modern")(args),
+  },
+  ({ args: [{ type }] }, { timeZone }) => {
+    if (isText(type)) {
+      const [read, write] = [legacyReader(), legacyWriter()];
+      return (text: string, pattern: string) => write(read(text, DEFAULT_PATTERN, UTC), pattern, UTC);
+    }
+    const formatterOf = remembering((pattern) => dateFormatter(pattern, "modern"));
+    const read = clockReaderOf(type, timeZone);
+    const precision = precisionOf(type);
+    return (ticks: Exact, pattern: string) => formatterOf(pattern)(read(ticks), nanosOfTicks(ticks, precision), 0);
+  },
+);
+
+definePrepared(
+  "FROM_UNIXTIME",
+  { ...nullableText, takes: "count, text?", check: checkFormat("legacy") },
+  (_, { timeZone }) => {
+    const [write, zone] = [legacyWriter(), timeZoneOf(timeZone)];
+    return (seconds: number, pattern: string = DEFAULT_PATTERN) => write(seconds * 1000, pattern, zone);
+  },
+);
+
+function zoneNamed(name: string): TimeZone {
+  const zone = findTimeZone(name);
+  if (zone) return zone;
+  throw new PermanentError(`${describeValue(name)} is not a time zone. Write it like Asia/Tokyo, UTC or GMT+08:00.`);
+}
+
+function checkZones(args: readonly Expr[]): void {
+  for (const argument of [1, 2]) compiles(argument, zoneNamed)(args);
+}
+
+definePrepared("CONVERT_TZ", { ...nullableText, takes: "text, text, text", check: checkZones }, () => {
+  const [read, write, zoneOf] = [legacyReader(), legacyWriter(), remembering(findTimeZone)];
+  return (text: string, from: string, to: string) => {
+    const [source, target] = [zoneOf(from), zoneOf(to)];
+    return source && target ? write(read(text, DEFAULT_PATTERN, source), DEFAULT_PATTERN, target) : null;
+  };
+});
+
+/** What Flink gives for text that it can't read. */
+const NO_SECONDS = -(2n ** 63n);
+
+define("UNIX_TIMESTAMP", {
+  bind(given, name) {
+    const args = checkArguments(name, given, "text?, text?");
+    checkParse("legacy")(args);
+    return args.length === 0 ? call("$UNIX_NOW", []) : node(name, args, BIGINT);
+  },
+  prepare(_, { timeZone }) {
+    const [read, zone] = [legacyReader(), timeZoneOf(timeZone)];
+    return (text: string, pattern: string = DEFAULT_PATTERN) => {
+      const millis = read(text, pattern, zone);
+      return millis === undefined ? NO_SECONDS : Math.trunc(millis / 1000) + 0;
+    };
+  },
+});
+
+definePrepared(
+  "$UNIX_NOW",
+  { takes: "", gives: BIGINT, volatile: true },
+  (_, context) => () => Math.floor(context.now() / 1000),
+);
+
+definePrepared("TO_DATE", { takes: "text, text?", gives: DATE, nullable: true, check: checkParse("legacy") }, () => {
+  const read = legacyReader();
+  return (text: string, pattern?: string) => {
+    if (pattern === undefined) return readDate(text) ?? null;
+    const millis = read(text, pattern, UTC);
+    return millis === undefined ? null : dayOf(millis);
+  };
+});
+
+/** What Flink tries when text doesn't fit its pattern. */
+const JDBC_TIMESTAMP =
+  /^(\d{4})-(0?[1-9]|1[0-2])-(0?[1-9]|[12]\d|3[01])(?: (\d{1,9}):(\d{1,9}):(\d{1,9})(?:\.(\d{1,9}))?)?$/;
+
+function timestampReader(): (text: string, pattern?: string) => number | null {
+  const parserOf = remembering((pattern) => dateParser(pattern, "modern"));
+  return (text, pattern) => {
+    if (pattern === undefined) return (readTimestamp(text, 3) as number | undefined) ?? null;
+    const parsed = parserOf(pattern)(text);
+    if (parsed) return parsed.millis;
+    const match = JDBC_TIMESTAMP.exec(text.trim());
+    return (
+      match &&
+      lenientMillis([...match.slice(1, 7).map((part) => Number(part ?? 0)), Number((match[7] ?? "").padEnd(9, "0"))])
+    );
+  };
+}
+
+definePrepared(
+  "TO_TIMESTAMP",
+  { takes: "text, text?", gives: temporalOf("timestamp", 3), nullable: true, check: checkParse("modern") },
+  timestampReader,
+);
+
+function millisPer(precision: unknown): number {
+  if (precision === 0 || precision === 3) return precision === 0 ? 1000 : 1;
+  throw new PermanentError(
+    `TO_TIMESTAMP_LTZ takes a precision of 0 for seconds or 3 for milliseconds, not ${precision}.`,
+  );
+}
+
+function instantOfNumber(type: DataType): Compute {
+  const whole = isApproximate(type) || scaleOf(type) === 0 ? Number : rescalerOf(scaleOf(type), 0, "down");
+  return (epoch: Exact, precision: number = 3) => {
+    const millis = Math.trunc(Number(whole(epoch)) * millisPer(precision)) + 0;
+    return millis >= FIRST_MILLIS && millis <= LAST_MILLIS ? millis : null;
+  };
+}
+
+define("TO_TIMESTAMP_LTZ", {
+  bind(given, name) {
+    const fromText = given.length > 0 && isText(given[0].type);
+    const args = checkArguments(name, given, fromText ? "text, text?, text?" : "number, count?");
+    (fromText ? checkParse("modern") : compiles(1, millisPer))(args);
+    return node(name, args, temporalOf("instant", 3), true);
+  },
+  prepare({ args: [{ type }] }) {
+    if (!isText(type)) return instantOfNumber(type);
+    const [read, zoneOf] = [timestampReader(), remembering(findTimeZone)];
+    return (text: string, pattern?: string, zone: string = "UTC") => {
+      const millis = read(text, pattern);
+      return millis === null ? null : (zoneOf(zone)?.toUtc(millis) ?? null);
+    };
+  },
+});

@@ -1,0 +1,135 @@
+/** Hashes, and text as hexadecimal, base64, a URL or bytes. */
+import { hash } from "node:crypto";
+import { type DataType, describeValue, type Exact, millisOfTicks, nanosOfTicks, PermanentError } from "#rows";
+import { BYTES, charOf, INT, isText, isTimestamp, precisionOf, STRING } from "../types/kinds.js";
+import { utf8Of } from "../values/code-points.js";
+import { compiles, definePrepared, defineSimple } from "./signature.js";
+
+type Data = string | Uint8Array;
+
+for (const [name, digits] of Object.entries({ MD5: 32, SHA1: 40, SHA224: 56, SHA256: 64, SHA384: 96, SHA512: 128 })) {
+  defineSimple(name, { takes: "text|bytes", gives: charOf(digits) }, (data: Data) => hash(name, data));
+}
+
+function shaOf(bits: unknown): string {
+  if ([224, 256, 384, 512].includes(bits as number)) return `SHA${bits}`;
+  throw new PermanentError(`SHA2 takes a length of 224, 256, 384 or 512, not ${bits}.`);
+}
+
+defineSimple(
+  "SHA2",
+  { takes: "text|bytes, count", gives: { kind: "string", length: 128, nullable: true }, check: compiles(1, shaOf) },
+  (data: Data, bits: number) => hash(shaOf(bits), data),
+);
+
+const hashOfLong = (value: bigint): number => Number(BigInt.asIntN(32, value ^ (value >> 32n)));
+
+function hashOfText(text: string): number {
+  let code = 0;
+  for (let i = 0; i < text.length; i++) code = (Math.imul(code, 31) + text.charCodeAt(i)) | 0;
+  return Math.abs(code) | 0;
+}
+
+/** Java's BigDecimal.hashCode. */
+function hashOfDecimal(value: Exact, scale: number): number {
+  const words = BigInt(value < 0 ? -value : value)
+    .toString(16)
+    .padStart(32, "0")
+    .match(/.{8}/g) as string[];
+  const code = words.reduce((sum, word) => (Math.imul(sum, 31) + Number.parseInt(word, 16)) | 0, 0);
+  return (Math.imul(value < 0 ? -code : code, 31) + scale) | 0;
+}
+
+function hasherOf(type: DataType): (value: never) => number {
+  const precision = precisionOf(type);
+  if (isText(type)) return hashOfText;
+  if (isTimestamp(type)) {
+    return (ticks: Exact) =>
+      (Math.imul(hashOfLong(BigInt(millisOfTicks(ticks, precision))), 31) + nanosOfTicks(ticks, precision)) | 0;
+  }
+  if (type.kind === "boolean") return (value: boolean) => (value ? 1231 : 1237);
+  if (type.kind === "decimal") return (value: Exact) => hashOfDecimal(value, type.scale);
+  if (type.kind === "float") return (value: number) => new Int32Array(Float32Array.of(value).buffer)[0];
+  if (type.kind === "double") return (value: number) => hashOfLong(new BigInt64Array(Float64Array.of(value).buffer)[0]);
+  return precision > 10 ? (value: Exact) => hashOfLong(BigInt(value)) : (value: number) => value;
+}
+
+definePrepared("HASH_CODE", { takes: "text|number|boolean|temporal", gives: INT }, ({ args }) =>
+  hasherOf(args[0].type),
+);
+
+const unsigned = (value: Exact, radix: number): string => BigInt.asUintN(64, BigInt(value)).toString(radix);
+
+defineSimple("BIN", { takes: "integer", gives: STRING }, (value: Exact) => unsigned(value, 2));
+defineSimple("HEX", { takes: "text|integer", gives: STRING }, (value: string | Exact) =>
+  (typeof value === "string" ? utf8Of(value).toString("hex") : unsigned(value, 16)).toUpperCase(),
+);
+// As in Flink, the first digit of an odd number of them gives a zero byte.
+defineSimple("UNHEX", { takes: "text", gives: BYTES, nullable: true }, (text: string) =>
+  /^[0-9a-f]*$/i.test(text) ? new Uint8Array(Buffer.from(text.length % 2 ? `00${text.slice(1)}` : text, "hex")) : null,
+);
+
+defineSimple("TO_BASE64", { takes: "text|bytes", gives: STRING }, (data: Data) => utf8Of(data).toString("base64"));
+defineSimple("FROM_BASE64", { takes: "text|bytes", gives: STRING }, (data: Data) => {
+  const text = utf8Of(data).toString("latin1");
+  const [, digits, padding] = /^([A-Za-z0-9+/]*)(={0,2})$/.exec(text) ?? [];
+  if (digits !== undefined && digits.length % 4 !== 1 && (!padding || text.length % 4 === 0))
+    return Buffer.from(text, "base64").toString();
+  throw new PermanentError(`FROM_BASE64 got ${describeValue(text)}, which isn't base64.`);
+});
+
+defineSimple("URL_ENCODE", { takes: "text", gives: STRING, nullable: true }, (text: string) =>
+  new URLSearchParams({ "": text }).toString().slice(1),
+);
+defineSimple("URL_DECODE", { takes: "text", gives: STRING, nullable: true }, (text: string) => {
+  if (/%(?![0-9a-f]{2})/i.test(text)) return null;
+  return text
+    .replaceAll("+", " ")
+    .replace(/(?:%..)+/g, (run) => Buffer.from(run.replaceAll("%", ""), "hex").toString());
+});
+
+interface Charset {
+  encode(text: string): Buffer;
+  decode(bytes: Buffer): string;
+}
+
+const utf16 = (order: "be" | "le"): Charset => ({
+  encode: (text) => (order === "le" ? Buffer.from(text, "utf16le") : Buffer.from(text, "utf16le").swap16()),
+  decode: (bytes) => new TextDecoder(`utf-16${order}`, { ignoreBOM: true }).decode(bytes),
+});
+const singleByte = (beyond: RegExp): Charset => ({
+  encode: (text) => Buffer.from(text.replace(beyond, "?"), "latin1"),
+  decode: (bytes) => bytes.toString("latin1").replace(beyond, "\ufffd"),
+});
+const CHARSETS: Readonly<Record<string, Charset>> = {
+  "UTF-8": { encode: utf8Of, decode: String },
+  "US-ASCII": singleByte(/\P{ASCII}/gu),
+  "ISO-8859-1": singleByte(/[\u0100-\u{10ffff}]/gu),
+  "UTF-16BE": utf16("be"),
+  "UTF-16LE": utf16("le"),
+  "UTF-16": {
+    encode: (text) => utf16("be").encode(text && `\ufeff${text}`),
+    decode: (bytes) =>
+      utf16(bytes[0] === 0xff && bytes[1] === 0xfe ? "le" : "be")
+        .decode(bytes)
+        .replace(/^\ufeff/, ""),
+  },
+};
+
+function charsetOf(name: string): Charset {
+  const charset = CHARSETS[name.toUpperCase().replace(/^UTF8$/, "UTF-8")];
+  if (charset) return charset;
+  throw new PermanentError(
+    `${describeValue(name)} is not a supported charset. Use one of ${Object.keys(CHARSETS).join(", ")}.`,
+  );
+}
+
+const check = compiles(1, charsetOf);
+defineSimple(
+  "ENCODE",
+  { takes: "text, text", gives: BYTES, check },
+  (text: string, name: string) => new Uint8Array(charsetOf(name).encode(text)),
+);
+defineSimple("DECODE", { takes: "bytes, text", gives: STRING, check }, (bytes: Uint8Array, name: string) =>
+  charsetOf(name).decode(utf8Of(bytes)),
+);

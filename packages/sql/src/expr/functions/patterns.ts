@@ -1,0 +1,105 @@
+/** LIKE, SIMILAR TO and regular expressions. */
+import type { DataType } from "#rows";
+import type { Expr } from "../node.js";
+import { arrayOf, BOOLEAN, INT, mapOf, STRING } from "../types/kinds.js";
+import { javaRegex } from "../values/java-regex.js";
+import { likeMatcher, similarMatcher } from "../values/like.js";
+import { checkCount, compiles, constantOf, definePrepared, remembering } from "./signature.js";
+
+for (const [name, matcherOf] of Object.entries({ LIKE: likeMatcher, "SIMILAR TO": similarMatcher })) {
+  const check = (args: readonly Expr[]): void =>
+    compiles(1, (pattern) => matcherOf(pattern, constantOf(args[2])))(args);
+  definePrepared(name, { takes: "text, text, text?", gives: BOOLEAN, check }, () => {
+    const matchersFor = remembering((escaper: string | null) =>
+      remembering((pattern) => matcherOf(pattern, escaper ?? undefined)),
+    );
+    return (text: string, pattern: string, escaper: string | null = null) => matchersFor(escaper)(pattern)(text);
+  });
+}
+
+/** For a function of a text, a pattern and perhaps one more argument. A pattern that isn't valid gives `ifInvalid`. */
+function defineRegex(
+  name: string,
+  {
+    more = "",
+    gives,
+    nullable,
+    ifInvalid = null,
+  }: { more?: string; gives: DataType; nullable?: boolean; ifInvalid?: unknown },
+  compute: (regex: RegExp, text: string, more: never) => unknown,
+): void {
+  definePrepared(
+    name,
+    { takes: `text, text${more && `, ${more}`}`, gives, nullable, check: compiles(1, javaRegex) },
+    () => {
+      const regexOf = remembering(javaRegex);
+      return (text: string, pattern: string, extra: never) => {
+        const regex = regexOf(pattern);
+        if (!regex) return ifInvalid;
+        regex.lastIndex = 0;
+        return compute(regex, text, extra);
+      };
+    },
+  );
+}
+
+const groupCount = (regex: RegExp): number =>
+  (new RegExp(`|${regex.source}`, regex.flags).exec("") as RegExpExecArray).length - 1;
+const groupsOf = remembering(groupCount);
+
+// As in Flink, the empty pattern matches nothing.
+defineRegex(
+  "REGEXP",
+  { gives: BOOLEAN, ifInvalid: false },
+  (regex, text) => regex.source !== "(?:)" && regex.test(text),
+);
+defineRegex("REGEXP_COUNT", { gives: INT, nullable: true }, (regex, text) => text.match(regex)?.length ?? 0);
+defineRegex("REGEXP_INSTR", { gives: INT, nullable: true }, (regex, text) => text.search(regex) + 1);
+defineRegex("REGEXP_SUBSTR", { gives: STRING, nullable: true }, (regex, text) => regex.exec(text)?.[0] ?? null);
+defineRegex(
+  "REGEXP_EXTRACT",
+  { more: "count?", gives: STRING, nullable: true },
+  (regex, text, group: number = 0) => regex.exec(text)?.[group] ?? null,
+);
+defineRegex(
+  "REGEXP_EXTRACT_ALL",
+  { more: "count?", gives: arrayOf(STRING), nullable: true },
+  (regex, text, group: number = 1) =>
+    group < 0 || group > groupsOf(regex) ? null : Array.from(text.matchAll(regex), (match) => match[group] ?? null),
+);
+// As in Flink, the replacement is plain text: $1 is not a group.
+defineRegex("REGEXP_REPLACE", { more: "text", gives: STRING }, (regex, text, replacement: string) =>
+  text.replace(regex, replacement.replaceAll("$", "$$$$")),
+);
+
+/** As Java's `split`: into at most `most` pieces, with no piece before an empty match at the start. */
+function split(text: string, regex: RegExp, most: number): string[] {
+  const pieces: string[] = [];
+  let start = 0;
+  for (const { 0: separator, index } of text.matchAll(regex)) {
+    if (pieces.length === most - 1) break;
+    if (index + separator.length > 0) pieces.push(text.slice(start, index));
+    start = index + separator.length;
+  }
+  return [...pieces, text.slice(start)];
+}
+
+function checkSeparators(args: readonly Expr[], name: string): void {
+  if (args.length > 1) checkCount(name, args, 3);
+  for (const argument of [1, 2]) compiles(argument, javaRegex)(args);
+}
+
+definePrepared(
+  "STR_TO_MAP",
+  { takes: "text, text?, text?", gives: mapOf(STRING, STRING), nullable: true, check: checkSeparators },
+  () => {
+    const regexOf = remembering(javaRegex);
+    return (text: string, betweenPairs: string = ",", withinPair: string = "=") => {
+      const [outer, inner] = [regexOf(betweenPairs), regexOf(withinPair)];
+      if (!outer || !inner) return null;
+      const pairs = split(text, outer, Number.POSITIVE_INFINITY);
+      while (pairs.at(-1) === "") pairs.pop();
+      return new Map(pairs.map((pair) => split(pair, inner, 2)).map(([key, value = null]) => [key, value]));
+    };
+  },
+);

@@ -1,0 +1,200 @@
+/** Joining, cutting and changing text. */
+import { type DataType, PermanentError } from "#rows";
+import { readDouble } from "../casts/from-text.js";
+import { stringLiteral } from "../literals.js";
+import type { Expr } from "../node.js";
+import { define, node } from "../registry.js";
+import { BOOLEAN, INT, isInteger, isText, STRING, sqlTypeName, type TypeOf } from "../types/kinds.js";
+import { countPoints, skipPoints, slicePoints, trimPoints, utf8Of } from "../values/code-points.js";
+import {
+  checkArguments,
+  commonTypeOf,
+  definePrepared,
+  defineSimple,
+  firstType,
+  remembering,
+  wordOf,
+} from "./signature.js";
+
+/** Far below what V8 can hold, and far above any column. */
+const MAX_LENGTH = 2 ** 27;
+
+function checkLength(name: string, length: number): void {
+  if (length > MAX_LENGTH)
+    throw new PermanentError(`${name} would make a string of ${length} characters. The most is ${MAX_LENGTH}.`);
+}
+
+function varying([{ type }]: readonly Expr[]): DataType {
+  return type.kind === "string" && type.length !== undefined
+    ? { kind: "string", length: type.length, nullable: true }
+    : STRING;
+}
+
+function joinedType(args: readonly Expr[]): DataType {
+  const { kind } = commonTypeOf(
+    "||",
+    args.map((arg) => arg.type),
+  );
+  const [a, b] = args.map((arg) => arg.type as TypeOf<"string">);
+  const bounds =
+    a.length === undefined || b.length === undefined ? {} : { length: a.length + b.length, fixed: a.fixed && b.fixed };
+  return { kind: kind === "bytes" ? "bytes" : "string", ...bounds, nullable: true };
+}
+
+const concat = (...parts: string[]): string => parts.join("");
+const inline = ({ type }: Expr, terms: readonly string[]): string | undefined =>
+  isText(type) ? terms.join(" + ") : undefined;
+
+defineSimple("CONCAT", { takes: "text, text*", gives: STRING, inline }, concat);
+definePrepared("||", { takes: "text|bytes, text|bytes", gives: joinedType, inline }, ({ type }) =>
+  isText(type) ? concat : (...parts: Uint8Array[]) => new Uint8Array(Buffer.concat(parts)),
+);
+defineSimple(
+  "CONCAT_WS",
+  { takes: "text, text*", gives: STRING, takesNull: true },
+  (separator: string | null, ...parts: (string | null)[]) =>
+    separator === null ? null : parts.filter((part) => part !== null).join(separator),
+);
+
+defineSimple(["CHAR_LENGTH", "CHARACTER_LENGTH"], { takes: "text", gives: INT }, (text: string) => countPoints(text));
+defineSimple("UPPER", { takes: "text", gives: firstType }, (text: string) => text.toUpperCase());
+defineSimple("LOWER", { takes: "text", gives: firstType }, (text: string) => text.toLowerCase());
+defineSimple("INITCAP", { takes: "text", gives: firstType }, (text: string) =>
+  text.replace(/[0-9A-Za-z]+/g, (word) => word[0].toUpperCase() + word.slice(1).toLowerCase()),
+);
+defineSimple("REVERSE", { takes: "text", gives: STRING, nullable: true }, (text: string) =>
+  [...text].reverse().join(""),
+);
+
+const part = { gives: varying, nullable: true };
+defineSimple(
+  ["SUBSTRING", "SUBSTR"],
+  { ...part, takes: "text, count, count?" },
+  (text: string, from: number, count: number = text.length) => {
+    if (count < 0) return null;
+    const start = from < 0 ? countPoints(text) + from : Math.max(from - 1, 0);
+    return start < 0 ? "" : slicePoints(text, start, count);
+  },
+);
+defineSimple("LEFT", { ...part, takes: "text, count" }, (text: string, count: number) =>
+  count > 0 ? slicePoints(text, 0, count) : "",
+);
+defineSimple("RIGHT", { ...part, takes: "text, count" }, (text: string, count: number) =>
+  text.slice(skipPoints(text, 0, countPoints(text) - count)),
+);
+
+defineSimple(
+  "OVERLAY",
+  { takes: "text, text, count, count?", gives: joinedType },
+  (text: string, patch: string, from: number, count: number = patch.length) => {
+    if (from <= 0 || from > text.length) return text;
+    // As in Flink, a last character that would remain alone is dropped.
+    const rest = count > 0 && from + count <= text.length ? text.slice(from - 1 + count) : "";
+    return (text.slice(0, from - 1) + patch + rest).toWellFormed();
+  },
+);
+
+definePrepared(
+  "TRIM",
+  {
+    takes: "text, text?, text?",
+    gives: varying,
+    check: (args, name) => args[2] && wordOf(name, args, 2, ["BOTH", "LEADING", "TRAILING"]),
+  },
+  () =>
+    (text: string, characters: string = " ", side: string = "BOTH") =>
+      trimPoints(text, characters, side !== "TRAILING", side !== "LEADING"),
+);
+definePrepared(
+  ["BTRIM", "LTRIM", "RTRIM"],
+  { takes: "text, text?", gives: varying },
+  ({ name }) =>
+    (text: string, characters: string = " ") =>
+      trimPoints(text, characters, name !== "RTRIM", name !== "LTRIM"),
+);
+
+definePrepared(
+  ["LPAD", "RPAD"],
+  { takes: "text, count, text", gives: STRING },
+  ({ name }) =>
+    (text: string, length: number, pad: string) => {
+      if (length < 0 || pad === "") return null;
+      checkLength(name, length);
+      return (name === "LPAD" ? text.padStart(length, pad) : text.padEnd(length, pad)).slice(0, length).toWellFormed();
+    },
+);
+
+defineSimple("REPEAT", { takes: "text, count", gives: STRING }, (text: string, count: number) => {
+  checkLength("REPEAT", text.length * count);
+  return text.repeat(Math.max(count, 0));
+});
+
+defineSimple(
+  "REPLACE",
+  { takes: "text, text, text", gives: STRING },
+  (text: string, old: string, replacement: string) =>
+    old === "" ? ["", ...text, ""].join(replacement) : text.split(old).join(replacement),
+);
+
+define("TRANSLATE", {
+  bind: (args, name) => node(name, checkArguments(name, args, "text, text, text"), STRING, args[0].type.nullable),
+  takesNull: true,
+  prepare() {
+    const pointsOf = remembering((text) => [...text]);
+    return (text: string | null, from: string | null, to: string | null) => {
+      if (!text || !from) return text;
+      const [sources, targets] = [pointsOf(from), pointsOf(to ?? "")];
+      return Array.from(text, (point) =>
+        sources.includes(point) ? (targets[sources.indexOf(point)] ?? "") : point,
+      ).join("");
+    };
+  },
+});
+
+// As in Flink, this is the first byte of the UTF-8, with its sign.
+defineSimple("ASCII", { takes: "text", gives: INT }, (text: string) =>
+  text === "" ? 0 : utf8Of(text.slice(0, 2)).readInt8(0),
+);
+defineSimple("CHR", { takes: "integer", gives: STRING, nullable: true }, (code: number | bigint) =>
+  code < 0 ? "" : String.fromCharCode(Number(BigInt(code) % 256n)),
+);
+
+define("ELT", {
+  bind(given, name) {
+    const args = checkArguments(name, given, "count, text|bytes, text|bytes*");
+    return node(
+      name,
+      args,
+      commonTypeOf(
+        name,
+        args.slice(1).map((arg) => arg.type),
+      ),
+      true,
+    );
+  },
+  takesNull: true,
+  prepare:
+    () =>
+    (index: number | null, ...choices: unknown[]) =>
+      choices[(index ?? 0) - 1] ?? null,
+});
+
+const CLASSES: Record<string, { text(text: string): boolean; number(type: DataType): boolean }> = {
+  IS_ALPHA: { text: (text) => /^\p{L}+$/u.test(text), number: () => false },
+  IS_DIGIT: { text: (text) => /^\p{Nd}+$/u.test(text), number: isInteger },
+  IS_DECIMAL: { text: (text) => readDouble(text) !== undefined, number: () => true },
+};
+definePrepared(
+  Object.keys(CLASSES),
+  { takes: "text|number", gives: BOOLEAN, nullable: false, takesNull: true },
+  ({ name, args: [{ type }] }) =>
+    (value: string | null) =>
+      value !== null && (isText(type) ? CLASSES[name].text(value) : CLASSES[name].number(type)),
+);
+
+define("TYPEOF", {
+  bind: (args, name) => ({
+    ...stringLiteral(sqlTypeName(checkArguments(name, args, "any, boolean?")[0].type)),
+    type: STRING,
+  }),
+});

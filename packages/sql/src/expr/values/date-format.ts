@@ -1,0 +1,113 @@
+import { dateOfDays, MILLIS_PER_DAY } from "#rows";
+import { americanWeekOf, dayOf, dayOfYear, weekdayOf } from "./calendar.js";
+import { badLetter, DAY_NAMES, type Dialect, MONTH_NAMES, tokensOf } from "./date-pattern.js";
+import { floorMod } from "./units.js";
+
+/** Takes a clock's reading in milliseconds, the nanoseconds past it, and how far the clock is ahead of UTC. */
+export type DateFormatter = (millis: number, nanos: number, offset: number) => string;
+
+interface Field {
+  /** The text stays the same within each span of this many milliseconds. Zero if it may always change. */
+  readonly steady: number;
+  readonly print: DateFormatter;
+}
+
+const HOUR = 3_600_000;
+const pad = (value: number, width: number): string => String(value).padStart(width, "0");
+const ofDay = (print: (days: number) => string): Field => ({
+  steady: MILLIS_PER_DAY,
+  print: (millis) => print(dayOf(millis)),
+});
+
+function offsetField(letter: string, count: number): Field {
+  function print(_millis: number, _nanos: number, offset: number): string {
+    if (letter === "X" && offset === 0) return "Z";
+    const minutes = Math.floor(Math.abs(offset) / 60_000);
+    const hours = (offset < 0 ? "-" : "+") + pad(Math.floor(minutes / 60), 2);
+    if (letter === "X" && count === 1) return hours;
+    return hours + (letter === "X" && count === 3 ? ":" : "") + pad(minutes % 60, 2);
+  }
+  return { steady: 0, print };
+}
+
+function fieldOf(letter: string, count: number, dialect: Dialect): Field | undefined {
+  const modern = dialect === "modern";
+  const named = (name: string): string => name.slice(0, count < 4 ? 3 : modern && count === 5 ? 1 : undefined);
+  const number = (of: (days: number) => number): Field => ofDay((days) => pad(of(days), count));
+  const year = (of: (days: number) => number): Field =>
+    number((days) => (count === 2 ? floorMod(of(days), 100) : of(days)));
+  const clock = (size: number, cycle: number, zero = 0): Field => ({
+    steady: size,
+    print: (millis) => pad(floorMod(Math.floor(millis / size), cycle) || zero, count),
+  });
+  const nanosOfSecond = (print: (nanos: number) => string): Field => ({
+    steady: 0,
+    print: (millis, nanos) => print(floorMod(millis, 1000) * 1e6 + nanos),
+  });
+  const weekdayName = ofDay((days) => named(DAY_NAMES[weekdayOf(days)]));
+  const month =
+    count < 3
+      ? number((days) => dateOfDays(days).month)
+      : ofDay((days) => named(MONTH_NAMES[dateOfDays(days).month - 1]));
+  const quarter = (days: number): number => Math.ceil(dateOfDays(days).month / 3);
+  const shared: Record<string, Field> = {
+    G: ofDay(() => "AD"),
+    y: year((days) => dateOfDays(days).year),
+    Y: year((days) => americanWeekOf(days).year),
+    M: month,
+    L: month,
+    w: number((days) => americanWeekOf(days).week),
+    W: number((days) => Math.ceil((dateOfDays(days).day + 6 - weekdayOf(days)) / 7)),
+    d: number((days) => dateOfDays(days).day),
+    D: number(dayOfYear),
+    E: weekdayName,
+    a: { steady: HOUR, print: (millis) => (floorMod(millis, MILLIS_PER_DAY) < 12 * HOUR ? "AM" : "PM") },
+    H: clock(HOUR, 24),
+    k: clock(HOUR, 24, 24),
+    K: clock(HOUR, 12),
+    h: clock(HOUR, 12, 12),
+    m: clock(60_000, 60),
+    s: clock(1000, 60),
+  };
+  const own: Record<string, Field> = modern
+    ? {
+        u: shared.y,
+        Q: count < 3 ? number(quarter) : ofDay((days) => `Q${quarter(days)}`),
+        e: count < 3 ? number((days) => weekdayOf(days) + 1) : weekdayName,
+        S: nanosOfSecond((nanos) => pad(nanos, 9).slice(0, count)),
+        n: nanosOfSecond((nanos) => pad(nanos, count)),
+        A: clock(1, MILLIS_PER_DAY),
+      }
+    : {
+        u: number((days) => weekdayOf(days) || 7),
+        F: number((days) => Math.ceil(dateOfDays(days).day / 7)),
+        S: clock(1, 1000),
+        X: offsetField(letter, count),
+        Z: offsetField(letter, count),
+      };
+  return shared[letter] ?? own[letter];
+}
+
+/** Names are in American English. Throws for a pattern that can't be used. */
+export function dateFormatter(pattern: string, dialect: Dialect): DateFormatter {
+  const fields = tokensOf(pattern, dialect).flatMap((token): Field | [] => {
+    if (typeof token === "string") return [];
+    if ("text" in token) return { steady: MILLIS_PER_DAY, print: () => token.text };
+    const field = fieldOf(token.letter, token.count, dialect);
+    if (!field) throw badLetter(token.letter, pattern);
+    return field;
+  });
+  const print: DateFormatter = (millis, nanos, offset) =>
+    fields.map((field) => field.print(millis, nanos, offset)).join("");
+  const steady = fields.reduce((least, field) => Math.min(least, field.steady), MILLIS_PER_DAY);
+  if (steady <= 1) return print;
+  // Rows that follow each other are mostly close in time.
+  let lastSpan = Number.NaN;
+  let lastText = "";
+  return (millis, nanos, offset) => {
+    const span = Math.floor(millis / steady);
+    if (span !== lastSpan) lastText = print(millis, nanos, offset);
+    lastSpan = span;
+    return lastText;
+  };
+}
