@@ -1,0 +1,41 @@
+import { inspect } from "node:util";
+import { count, counting, defineJob, listState, mapState, session, sum, tumbling, valueState } from "../dist/index.js";
+import { forever, range, scripted } from "./support.js";
+
+/**
+ * The job that wrote the frozen fixtures, which hold its first 12 rows. It uses every operator that stores
+ * anything, and must not change.
+ */
+export function frozenJob(sink, pause) {
+  const rows = range(24).map((n) => ({ key: `k${n % 2}`, at: n * 3, n }));
+  const before = (_split, start, context) => start === 12 && pause && (pause() ?? forever(context));
+  return defineJob("frozen", (job) => {
+    const timed = job.from(scripted([rows], { before })).withWatermarks((row) => row.at, { outOfOrder: 5 });
+    const keyed = timed.keyBy((row) => row.key);
+    const totals = { rows: count(), total: sum((row) => BigInt(row.n)) };
+    keyed
+      .process({
+        state: { last: valueState(), all: listState(), byTime: mapState() },
+        broadcast: timed.broadcast({ initial: new Set(), update: (seen, row) => seen.add(row.n) }),
+        onRecord(row, { state, timers }) {
+          state.last.set(new Date(row.at));
+          state.all.add(row.n);
+          state.byTime.set(row.at, row);
+          timers.set(1000 + (row.n < 12));
+        },
+        onTimer: ({ time }, { state, broadcast }) => [
+          [time, state.last.get(), [...state.all], [...state.byTime], broadcast.has(0)],
+        ],
+      })
+      .union(
+        keyed.reduce((a, b) => ({ ...b, n: a.n + b.n })),
+        keyed.deduplicate(),
+        keyed.window(tumbling(20)).aggregate(totals),
+        keyed.window(session(10)).process((records) => [records.map((row) => row.n)]),
+        keyed.window(counting(5)).aggregate(totals),
+        keyed.intervalJoin(keyed, { before: -1, after: 12 }, (left, right) => [left.n, right.n]),
+      )
+      .map((record) => inspect(record, { depth: null }))
+      .to(sink);
+  });
+}
