@@ -62,6 +62,37 @@ test("deletions free storage", async () => {
   expect(await cluster.storage.list("state")).toEqual([]);
 });
 
+test("merging only the newest files brings back nothing that they deleted or that expired in them", async () => {
+  const cluster = new Cluster();
+  const store = await cluster.start();
+  const [values, brief] = [store.values("values"), store.values("brief", { ttl: 1000 })];
+  await fill(cluster, values, 3000);
+  brief.put("key", "overwritten");
+  await cluster.checkpoint();
+  const [base] = cluster.files;
+  brief.put("key", "expired");
+  for (const key of upTo(30)) {
+    values.delete(key);
+    await cluster.checkpoint();
+    await settle();
+    cluster.host.time += 1000;
+  }
+  expect([cluster.files[0], cluster.files.length < 15]).toEqual([base, true]);
+  const restored = await cluster.start();
+  expect(upTo(31).filter((key) => restored.values("values").get(key))).toEqual([30]);
+  expect(restored.values("brief").get("key")).toBeUndefined();
+});
+
+test("of several writes to a key that end up in one file, the last counts", async () => {
+  const cluster = new Cluster({ keyGroups: 1 });
+  const values = (await cluster.start()).values("values");
+  await fill(cluster, values, 17_000, () => "first");
+  await fill(cluster, values, 3000, () => "second");
+  await cluster.checkpoint();
+  const restored = (await cluster.start()).values("values");
+  expect(upTo(3000).filter((key) => restored.get(key) !== "second")).toEqual([]);
+});
+
 test("changes that are encoded or written ahead of a checkpoint are all in it", async () => {
   for (const memory of [1 << 26, 1 << 22]) {
     const cluster = new Cluster();
@@ -121,10 +152,10 @@ test.each([false, true])("state outgrows the cache without any snapshot (ephemer
 
 test("the cache counts values that grow in place", async () => {
   const cluster = new Cluster();
-  const values = (await cluster.start({ memory: 1 << 20 })).values("values");
-  for (const round of upTo(300)) {
+  const values = (await cluster.start({ memory: 150_000 })).values("values");
+  for (const round of upTo(30)) {
     await fill(cluster, values, 100, (key) => (values.get(key) ?? new Set()).add(`member ${round}`));
-    if (round === 10) expect(cluster.host.workingStores).toEqual([]);
+    if (round === 3) expect(cluster.host.workingStores).toEqual([]);
   }
   expect(cluster.host.workingStores).toHaveLength(1);
 });
