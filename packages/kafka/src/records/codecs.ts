@@ -76,5 +76,7 @@ export function loadCodec(name: KafkaCompression): Promise<Codec> {
 }
 
 export async function loadCrc32c(): Promise<Crc32c> {
-  return (await import("@platformatic/kafka")).crc32c;
+  const { crc32c, Writer } = await import("@platformatic/kafka");
+  // It copies a plain buffer first, but not one of its own kind.
+  return (bytes) => crc32c(Writer.create().append(bytes).dynamicBuffer);
 }

@@ -11,6 +11,18 @@ export interface OpenBatch {
   readonly body: Buffer;
 }
 
+/** A view of all the parts and what lies between them, if they lie in order in one buffer, as uncompressed ones do. */
+function spanOf(parts: readonly Buffer[]): Buffer | undefined {
+  if (parts.length === 0) return undefined;
+  const { buffer, byteOffset } = parts[0];
+  let end = byteOffset;
+  for (const part of parts) {
+    if (part.buffer !== buffer || part.byteOffset < end) return undefined;
+    end = part.byteOffset + part.length;
+  }
+  return Buffer.from(buffer, byteOffset, end - byteOffset);
+}
+
 /** Consecutive records of one partition, as columns over one buffer, so that a record costs no object. */
 export class Records {
   readonly bytes: Buffer;
@@ -34,8 +46,13 @@ export class Records {
     from: number,
     until: number,
   ) {
-    this.bytes = batches.length === 1 ? batches[0].body : Buffer.concat(batches.map(({ body }) => body));
-    for (const { header, body } of batches) this.index(header, this.at + body.length, from, until);
+    const bodies = batches.map(({ body }) => body);
+    const span = spanOf(bodies);
+    this.bytes = span ?? Buffer.concat(bodies);
+    for (const { header, body } of batches) {
+      if (span) this.at = body.byteOffset - span.byteOffset;
+      this.index(header, this.at + body.length, from, until);
+    }
   }
 
   /** Like every buffer from here, a view that keeps all these records in memory. */
