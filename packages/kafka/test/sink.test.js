@@ -74,6 +74,7 @@ test("an id is reused, but not while its commit may lack a receipt", async () =>
   await stage(6, "never checkpointed");
   await start([work]);
   expect(log.committed()).toEqual([..."12345"]);
+  expect(broker.openTransactions()).toEqual([]);
   expect(broker.transactions.size).toBe(2);
 });
 

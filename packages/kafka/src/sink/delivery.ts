@@ -34,6 +34,8 @@ export class ExactlyOnce implements Delivery {
   private idsMade = 0;
   private readonly prepared: KafkaHandle[] = [];
   private open: { producer: Producer; spool: SpoolWriter } | undefined;
+  private appending: Promise<void> = Promise.resolve();
+  private closed = false;
 
   constructor(
     private readonly cluster: Cluster,
@@ -44,12 +46,14 @@ export class ExactlyOnce implements Delivery {
   }
 
   async send(batches: readonly OutgoingBatch[]): Promise<void> {
+    if (this.closed) throw new Error("The Kafka writer is closed.");
     if (!this.open) {
       const id = this.freeIds.pop() ?? this.ids.of(this.context.worker, this.idsMade++);
       const producer = await Producer.open(this.cluster, id, this.settings.transactionTimeout);
       this.open = { producer, spool: await this.context.spools.create() };
     }
-    await Promise.all([this.open.spool.append(packChunk(batches)), this.open.producer.send(batches)]);
+    this.appending = this.open.spool.append(packChunk(batches));
+    await Promise.all([this.appending, this.open.producer.send(batches)]);
   }
 
   async prepare(checkpoint: number): Promise<Prepared<KafkaHandle>[]> {
@@ -73,13 +77,14 @@ export class ExactlyOnce implements Delivery {
 
   /** An open transaction holds up every reader of its partitions, and the job may never be started again. */
   async close(): Promise<void> {
+    this.closed = true;
     const { open } = this;
     if (!open?.producer.transaction) return;
     this.open = undefined;
     const stopWaiting = this.context.clock.after(ABORT_PATIENCE, () => this.cluster.close());
     await Promise.allSettled([
       this.cluster.client.endTransaction(open.producer.transaction, false),
-      open.spool.discard(),
+      this.appending.finally(() => open.spool.discard()),
     ]);
     stopWaiting();
   }
