@@ -53,6 +53,15 @@ describe("exact values", () => {
   });
 });
 
+test("a record with too many values or columns, or an endless number, is refused", () => {
+  const One = t.row({ a: t.int() });
+  for (const schema of [undefined, One]) {
+    assert.throws(() => rowsOf(jsonReader(schema), `{"b":[${"0,".repeat(1_000_000)}0]}`), /over 1000000 values/);
+  }
+  assert.throws(() => rowsOf(csvReader(One), `1${",".repeat(10_000)}`), /over 10000 columns/);
+  assert.throws(() => rowsOf(csvReader(One), `1${" 000".repeat(1_000_000)}`), /not a valid INT/);
+});
+
 describe("spellings", () => {
   test.each([
     [t.int(), " +5 ", 5],

@@ -14,6 +14,7 @@ import {
   parseTimestamp,
   t,
   timeZoneOf,
+  toExact,
   typeName,
   valueCodecOf,
 } from "../dist/index.js";
@@ -31,6 +32,18 @@ describe("t", () => {
     (build) => assert.throws(build, InvalidJobError),
   );
 });
+
+test("an integer has one compact spelling", () =>
+  check(
+    300,
+    fc.bigInt(-(2n ** 70n), 2n ** 70n),
+    fc.nat(70),
+    fc.constantFrom(0n, 2n ** 53n, -(2n ** 53n)),
+    (bits, shift, edge) => {
+      const value = edge + (bits >> BigInt(shift));
+      assert.equal(toExact(value), Number.isSafeInteger(Number(value)) ? Number(value) : value);
+    },
+  ));
 
 describe("time", () => {
   test("agrees with Date", () =>

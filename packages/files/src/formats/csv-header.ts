@@ -48,10 +48,9 @@ export function layoutByHeader(head: Buffer, schema: Schema | undefined, options
   const [best] = candidates.sort((a, b) => found(b) - found(a) || a.end - b.end || b.cells.length - a.cells.length);
   if (!best) {
     if (head.toString().trim() !== "" && !options.comments)
-      throw new RecordError("The header can't be read. Check its quotes.");
+      throw new RecordError(`The header has a stray quote, or over ${MAX_COLUMNS} columns.`);
     return { headerSize: head.length, schema: schema ?? schemaOf([]), options };
   }
-  if (best.cells.length > MAX_COLUMNS) throw new RecordError(`The header has over ${MAX_COLUMNS} columns.`);
   const padded = best.cells.length > 1 && best.cells.slice(1).every((cell) => cell.startsWith(" "));
   const columns = schema ? columnsOf(best, fields, options) : undefined;
   return {

@@ -1,8 +1,10 @@
 import { join } from "node:path";
-import { PermanentError } from "#rows";
+import { InvalidJobError, messageOf, PermanentError } from "#rows";
 import type { Committer, Prepared, SinkContext } from "#runtime";
-import { type FileSystem, fileSystem } from "../file-system.js";
+import { codeOf, type FileSystem, fileSystem } from "../file-system.js";
 import { epochOf, type StagedFile, type StagedFiles, stagingOf, VERSION } from "./staging.js";
+
+const UNWRITABLE = new Set(["EACCES", "EPERM", "EROFS", "ENOTDIR", "EEXIST"]);
 
 /** Commits a file by renaming it into view. */
 export class FileCommitter implements Committer<StagedFiles> {
@@ -10,7 +12,7 @@ export class FileCommitter implements Committer<StagedFiles> {
   private readonly staging: string;
 
   constructor(
-    folder: string,
+    private readonly folder: string,
     private readonly successFile: string | undefined,
     private readonly context: SinkContext,
   ) {
@@ -25,6 +27,10 @@ export class FileCommitter implements Committer<StagedFiles> {
         `The file sink's pending work is in format ${newer.version}, and this version of Tailrace reads up to format ${VERSION}. Upgrade Tailrace.`,
       );
     }
+    await this.fs.makeFolder(this.staging).catch((error) => {
+      if (!UNWRITABLE.has(codeOf(error))) throw error;
+      throw new InvalidJobError(`Files can't be written to ${this.folder}: ${messageOf(error)}`);
+    });
     const kept = new Set(pending.flatMap(({ files }) => files.map(({ name }) => name)));
     for (const name of await this.fs.list(this.staging)) {
       if (epochOf(name) < this.context.epoch && !kept.has(name)) await this.fs.remove(join(this.staging, name));

@@ -1,17 +1,15 @@
 import { resolve } from "node:path";
 import { describeValue, InvalidJobError, messageOf, RecordError } from "#rows";
 import type { Sink } from "#runtime";
-import { codeOf, fileSystem } from "../file-system.js";
 import type { FileEncoder, FileFormat } from "../format.js";
 import { checkFormat, checkOptions, checkSize, pathOf } from "../options.js";
 import { DEFAULT_PARTITION, partitionFolder } from "../partitions.js";
 import { FileCommitter } from "./committer.js";
-import { type StagedFiles, stagingOf } from "./staging.js";
+import type { StagedFiles } from "./staging.js";
 import { FileWriter } from "./writer.js";
 
 /** Of a name in a folder, on the common file systems. */
 const MAX_NAME_BYTES = 255;
-const UNWRITABLE = new Set(["EACCES", "EPERM", "EROFS", "ENOTDIR", "EEXIST"]);
 
 export type PartitionValue = string | number | bigint | boolean | null | undefined;
 
@@ -52,13 +50,6 @@ export function fileSink<T>(path: string | URL, options: FileSinkOptions<T>): Si
     async plan(context) {
       // A format that can't write this stream says so before any data moves.
       format.encoder(context.schema);
-      try {
-        await context.service(fileSystem).makeFolder(stagingOf(folder, context));
-      } catch (error) {
-        throw UNWRITABLE.has(codeOf(error))
-          ? new InvalidJobError(`Files can't be written to ${folder}: ${messageOf(error)}`)
-          : error;
-      }
       return undefined;
     },
     openWriter(context) {

@@ -3,6 +3,8 @@ import { RecordError } from "../errors.js";
 import { describeValue } from "../values/text.js";
 
 export const MAX_JSON_DEPTH = 200;
+/** In one record. Each takes tens of bytes of memory, however short its text. */
+export const MAX_JSON_VALUES = 1_000_000;
 
 export class JsonNumber {
   constructor(readonly text: string) {}
@@ -31,6 +33,7 @@ export function printJsonTree(node: JsonNode): string {
 
 class Parser {
   private at = 0;
+  private values = 0;
 
   constructor(private readonly text: string) {}
 
@@ -50,6 +53,9 @@ class Parser {
   }
 
   value(depth: number): JsonNode {
+    if (++this.values > MAX_JSON_VALUES) {
+      throw new RecordError(`This JSON holds over ${MAX_JSON_VALUES} values. Write each record on a line of its own.`);
+    }
     const first = this.peek();
     if (first === '"') return this.string();
     if (first === "{" || first === "[") {

@@ -1,18 +1,25 @@
 /** JSON without a schema, read and written so that no number is rounded. */
 import { RecordError, within } from "../errors.js";
-import { setOwn } from "../storage/storable.js";
+import { setOwn, shapeOf } from "../storage/storable.js";
 import { Decimal } from "../values/decimal.js";
 import { parseScaled, toExact } from "../values/exact.js";
 import { describeValue } from "../values/text.js";
-import { type JsonNode, JsonNumber, MAX_JSON_DEPTH, parseJsonTree } from "./tree.js";
+import { type JsonNode, JsonNumber, MAX_JSON_DEPTH, MAX_JSON_VALUES, parseJsonTree } from "./tree.js";
 
 /** Every double can be written with this many digits, so a number with more was never a double. */
 const DOUBLE_DIGITS = 17;
-const MAYBE_INEXACT = /\d[\d.]{15}|\d[eE][+-]?\d{3,}\s*(?:[,\]}]|$)/;
+/** The fewest characters in a number that a double may not hold, unless it has a long exponent. */
+const LONG_NUMBER = 16;
+const LONG_EXPONENT = /\d[eE][+-]?\d{3,}\s*(?:[,\]}]|$)/;
 
 /** Like `JSON.parse`, but an integer past 2^53 is a bigint, and a fraction that no double holds is a `Decimal`. */
 export function parseJson(text: string): unknown {
-  if (!MAYBE_INEXACT.test(text) && !mayNestTooDeep(text)) {
+  if (
+    text.length <= 2 * MAX_JSON_VALUES &&
+    !hasLongNumber(text) &&
+    !LONG_EXPONENT.test(text) &&
+    !mayNestTooDeep(text)
+  ) {
     try {
       return JSON.parse(text);
     } catch {
@@ -20,6 +27,24 @@ export function parseJson(text: string): unknown {
     }
   }
   return valueOfTree(parseJsonTree(text));
+}
+
+function isNumeral(text: string, at: number): boolean {
+  const unit = at >= 0 && at < text.length ? text.charCodeAt(at) : 0;
+  return (unit >= 48 && unit <= 57) || unit === 46;
+}
+
+/** A run that long can't fit between two of the places that this looks at. */
+function hasLongNumber(text: string): boolean {
+  for (let at = LONG_NUMBER - 1; at < text.length; at += LONG_NUMBER) {
+    if (!isNumeral(text, at)) continue;
+    let start = at;
+    let end = at + 1;
+    while (isNumeral(text, start - 1)) start--;
+    while (end - start < LONG_NUMBER && isNumeral(text, end)) end++;
+    if (end - start >= LONG_NUMBER) return true;
+  }
+  return false;
 }
 
 function mayNestTooDeep(text: string): boolean {
@@ -61,7 +86,19 @@ function exactNumber(text: string): number | bigint | Decimal {
  * an object. What JSON can't hold, such as NaN or a function, is a `RecordError`.
  */
 export function stringifyJson(value: unknown): string {
-  return print(value, 0);
+  return isOrdinary(value, 0) ? JSON.stringify(value) : print(value, 0);
+}
+
+/** Whether `JSON.stringify`, which is faster, gives the same text. */
+function isOrdinary(value: unknown, depth: number): boolean {
+  if (typeof value !== "object")
+    return typeof value === "string" || typeof value === "boolean" || Number.isFinite(value);
+  if (value === null) return true;
+  if (depth >= MAX_JSON_DEPTH) return false;
+  if (Array.isArray(value)) return value.every((item) => isOrdinary(item, depth + 1));
+  if (shapeOf(value) !== "object") return false;
+  for (const key in value) if (!isOrdinary((value as Record<string, unknown>)[key], depth + 1)) return false;
+  return true;
 }
 
 function print(value: unknown, depth: number): string {

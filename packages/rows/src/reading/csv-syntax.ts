@@ -1,4 +1,5 @@
 import { InvalidJobError, RecordError } from "../errors.js";
+import { MAX_COLUMNS } from "../schema/builder.js";
 import { describeValue } from "../values/text.js";
 import type { CsvReadOptions, CsvSyntax } from "./options.js";
 
@@ -74,6 +75,7 @@ export class CsvSplitter {
     } else {
       at = this.cell(bytes, at, cells);
       while (at < bytes.length && bytes[at] !== LF && bytes[at] !== CR) {
+        if (cells && cells.length >= MAX_COLUMNS) throw new RecordError(`This record has over ${MAX_COLUMNS} columns.`);
         at = this.cell(bytes, at + this.delimiter.length, cells);
       }
     }

@@ -1,7 +1,7 @@
 /** Reads text as people write it into compact values. What could mean two things, or would lose digits, is refused. */
 import type { DataType, Exact, IntegerKind } from "../data-type.js";
 import { fitsInteger, misfit } from "../schema/types.js";
-import { fitsPrecision, parseScaled, powerOfTen, rescale, toExact } from "../values/exact.js";
+import { fitsPrecision, MAX_DECIMAL_DIGITS, parseScaled, powerOfTen, rescale, toExact } from "../values/exact.js";
 import { MILLIS_PER_DAY, type Moment, parseClock, parseMoment, ticksOf, utcMillisOf } from "../values/temporal.js";
 import { timeZoneOf } from "../values/zone.js";
 import type { SpellingOptions } from "./options.js";
@@ -105,6 +105,7 @@ function numeralReader(type: DataType, { decimalMark }: SpellingOptions): (text:
   const marks = new RegExp(groupMarks, "g");
   const whole = type.kind.endsWith("int");
   return (text) => {
+    if (text.length > MAX_DECIMAL_DIGITS) throw misfit(text, type);
     let numeral = text.trim().replace("−", "-");
     if (grouped.test(numeral)) numeral = numeral.replace(marks, "");
     if (decimalMark === ",") numeral = numeral.includes(".") ? "" : numeral.replace(",", ".");

@@ -1,5 +1,5 @@
 /** Up to this length, `shortString` beats a native call. */
-export const SHORT_TEXT = 40;
+export const SHORT_TEXT = 24;
 
 const ARGUMENTS = Array.from({ length: SHORT_TEXT + 1 }, (_, count) => Array.from({ length: count }, () => 0));
 

@@ -129,8 +129,11 @@ export function parseClock(text: string, from: number, days: number): Moment | u
     at += 3;
     if (at < text.length && text[at] === ".") {
       const first = ++at;
-      for (let unit = 1e8; unit >= 1 && digitsAt(text, at, 1) >= 0; unit /= 10)
-        fraction += digitsAt(text, at++, 1) * unit;
+      for (let unit = 1e8; unit >= 1 && at < text.length; unit = (unit / 10) | 0, at++) {
+        const digit = text.charCodeAt(at) - 48;
+        if (digit < 0 || digit > 9) break;
+        fraction += digit * unit;
+      }
       if (at === first) return undefined;
     }
   }

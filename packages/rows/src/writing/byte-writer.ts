@@ -1,4 +1,8 @@
-const BILLION = 1e9;
+const EIGHT_DIGITS = 1e8;
+/** The four ASCII digits of each number below 10,000, as a little-endian word. */
+const QUADS = new Int32Array(10_000);
+for (let n = 0; n < QUADS.length; n++)
+  QUADS[n] = n === 0 ? 0x30303030 : (QUADS[(n / 10) | 0] >> 8) | ((48 + (n % 10)) << 24);
 /** Past this length, a native call beats a loop. */
 const LONG_TEXT = 48;
 
@@ -78,36 +82,35 @@ export class ByteWriter {
 
   /** Writes a safe integer in decimal. */
   integer(value: number): void {
-    this.reserve(17);
-    let size = value;
-    if (value < 0) {
-      this.bytes[this.length++] = 45;
-      size = -value;
-    }
-    if (size < BILLION) {
+    this.reserve(24);
+    if (value < 0) this.bytes[this.length++] = 45;
+    const size = Math.abs(value);
+    if (size < EIGHT_DIGITS) {
       this.digits(size, digitCount(size));
       return;
     }
-    const high = Math.floor(size / BILLION);
+    const high = Math.floor(size / EIGHT_DIGITS);
     this.digits(high, digitCount(high));
-    this.digits(size - high * BILLION, 9);
+    this.digits(size - high * EIGHT_DIGITS, 8);
   }
 
-  /** Writes exactly `count` digits of a value below 2^31, in room that was reserved. */
+  /** Writes exactly `count` digits, from 1 to 9, in room that was reserved for three more. */
   digits(value: number, count: number): void {
-    const { bytes, length } = this;
-    let rest = value | 0;
-    for (let at = length + count - 1; at >= length; at--) {
-      const next = (rest / 10) | 0;
-      bytes[at] = 48 + rest - next * 10;
-      rest = next;
+    const { view, length } = this;
+    const high = ((value | 0) / 10_000) | 0;
+    const low = QUADS[(value | 0) - high * 10_000];
+    if (count <= 4) view.setInt32(length, low >> (32 - count * 8), true);
+    else {
+      if (count <= 8) view.setInt32(length, QUADS[high] >> (64 - count * 8), true);
+      else this.digits(high, 5);
+      view.setInt32(length + count - 4, low, true);
     }
     this.length = length + count;
   }
 }
 
+/** For a value below 10^8. */
 function digitCount(value: number): number {
   if (value < 1e4) return value < 100 ? (value < 10 ? 1 : 2) : value < 1e3 ? 3 : 4;
-  if (value < 1e6) return value < 1e5 ? 5 : 6;
-  return value < 1e8 ? (value < 1e7 ? 7 : 8) : 9;
+  return value < 1e6 ? (value < 1e5 ? 5 : 6) : value < 1e7 ? 7 : 8;
 }

@@ -61,24 +61,22 @@ export function csvCellWriter(options: CsvWriteOptions): ValueWriter<string> {
   const marks = delimiter + lineEnd + (quote ?? "") + (escapeMark ?? "") + (quote || escapeMark ? "\r\n" : "");
   // Flink quotes any character that sorts before one of its marks.
   const quotedUpTo = flink && quote ? Math.max(...Array.from(delimiter + quote, (mark) => mark.charCodeAt(0))) : -1;
-  const special = Uint8Array.from({ length: 128 }, (_, unit) =>
-    Number(unit <= quotedUpTo || marks.includes(String.fromCharCode(unit))),
-  );
+  const codes = Array.from(marks, (mark) => `\\u{${mark.codePointAt(0)?.toString(16)}}`).join("");
+  const specials = new RegExp(`[${codes}${quotedUpTo < 0 ? "" : `\\0-\\u{${quotedUpTo.toString(16)}}`}]`, "gu");
+  const hasSpecial = (text: string): boolean => text.search(specials) >= 0;
+  const special = Uint8Array.from({ length: 128 }, (_, unit) => Number(hasSpecial(String.fromCharCode(unit))));
   const longest = flink && quote ? FLINK_LONGEST_BARE : Number.POSITIVE_INFINITY;
-  const isSpecial = (character: string): boolean => character.charCodeAt(0) <= quotedUpTo || marks.includes(character);
   const readsAsNull = (text: string): boolean => text === nullText && !flink;
 
   const carried = (text: string): string => {
     if (!text.isWellFormed())
       throw new RecordError(`${describeValue(text)} has half a character, which UTF-8 can't hold.`);
-    if (text.length <= longest && !readsAsNull(text) && ![...text].some(isSpecial)) return text;
+    if (text.length <= longest && !readsAsNull(text) && !hasSpecial(text)) return text;
     if (quote) {
       const escaped = escapeMark ? text.replaceAll(escapeMark, () => escapeMark + escapeMark) : text;
       return quote + escaped.replaceAll(quote, () => quote + quote) + quote;
     }
-    const bare = escapeMark
-      ? Array.from(text, (character) => (isSpecial(character) ? escapeMark : "") + character).join("")
-      : text;
+    const bare = escapeMark ? text.replace(specials, (mark) => escapeMark + mark) : text;
     if (readsAsNull(bare))
       throw new RecordError(`the text ${describeValue(text)} would be read as null in CSV. Use JSON.`);
     const cut = (mark: string): boolean => (text + mark).indexOf(mark) < text.length;

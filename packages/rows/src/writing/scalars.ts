@@ -83,11 +83,11 @@ function decimalWriter(scale: number): ValueWriter<Exact> {
     if (typeof value !== "number" || scale > 9) return out.text(formatDecimal(value, scale));
     if (value < 0) out.byte(45);
     const size = Math.abs(value);
-    const fraction = size % unit;
-    out.integer((size - fraction) / unit);
-    out.reserve(10);
+    const whole = Math.floor(size / unit);
+    out.integer(whole);
+    out.reserve(13);
     out.bytes[out.length++] = 46;
-    out.digits(fraction, scale);
+    out.digits(size - whole * unit, scale);
   };
 }
 
@@ -103,8 +103,20 @@ function javaDecimal(unscaled: Exact, scale: number): string {
   return `${sign}${digits[0]}${digits.length > 1 ? "." : ""}${digits.slice(1)}E${exponent > 0 ? "+" : ""}${exponent}`;
 }
 
+/** The last date that was written, as bytes. Neighbouring rows mostly share it. */
+const lastDate = { days: Number.NaN, length: 0, view: new DataView(new ArrayBuffer(32)) };
+
 function writeDate(out: ByteWriter, days: number): void {
-  out.text(formatDate(days));
+  if (days !== lastDate.days) {
+    const text = formatDate(days);
+    for (let i = 0; i < text.length; i++) lastDate.view.setUint8(i, text.charCodeAt(i));
+    lastDate.days = days;
+    lastDate.length = text.length;
+  }
+  out.reserve(32);
+  const { view, length } = out;
+  for (let at = 0; at < lastDate.length; at += 4) view.setInt32(length + at, lastDate.view.getInt32(at, true), true);
+  out.length = length + lastDate.length;
 }
 
 /** Writes two digits, and the byte after them. */
@@ -116,7 +128,7 @@ function pair(bytes: Buffer, at: number, value: number, mark: number): void {
 }
 
 function writeClock(out: ByteWriter, millis: number, nanos: number, precision: number, trimmed: boolean): void {
-  out.reserve(20);
+  out.reserve(24);
   const { bytes, length } = out;
   const seconds = (millis / 1000) | 0;
   pair(bytes, length, (seconds / 3600) | 0, 58);

@@ -10,7 +10,6 @@ import { sliceWindow, window } from "./window.js";
 const { bytes, view, cursor } = window;
 const MINUS = 45;
 const POINT = 46;
-const COLON = 58;
 /** A double holds every integer of this many digits. */
 const SAFE_DIGITS = 15;
 const POWERS = Float64Array.from({ length: 23 }, (_, exponent) => Number(`1e${exponent}`));
@@ -18,6 +17,35 @@ const POWERS = Float64Array.from({ length: 23 }, (_, exponent) => Number(`1e${ex
 /** Whether the digits from `first` to `end` are some, and have no leading zero, which JSON forbids. */
 function wellBegun(first: number, end: number): boolean {
   return end > first && (bytes[first] !== 48 || end === first + 1);
+}
+
+/** XOR with this turns four ASCII digits into their values. */
+const ZEROS = 0x30303030;
+
+/** Sets the high bit of the first byte that is over 9, and of none before it. */
+function nonDigits(word: number): number {
+  return ((word + 0x76767676) | word) & 0x80808080;
+}
+
+/** The number that four digits make, the first of them in the lowest byte. */
+function valueOfFour(word: number): number {
+  const pairs = (Math.imul(word, 10) + (word >> 8)) & 0x00ff00ff;
+  return (pairs & 255) * 100 + (pairs >> 16);
+}
+
+/** Appends the digits at `start` to `before`, four at a time, and sets the cursor after them. */
+function withDigits(before: number, start: number): number {
+  let value = before;
+  for (let at = start; ; at += 4) {
+    const word = view.getInt32(at, true) ^ ZEROS;
+    const others = nonDigits(word);
+    if (others !== 0) {
+      const count = (31 - Math.clz32(others & -others)) >> 3;
+      cursor[0] = at + count;
+      return value * POWERS[count] + valueOfFour((word << (24 - count * 8)) << 8);
+    }
+    value = value * 10_000 + valueOfFour(word);
+  }
 }
 
 export function scanBoolean(start: number): boolean | undefined {
@@ -29,11 +57,9 @@ export function scanBoolean(start: number): boolean | undefined {
 
 export function scanInteger(start: number, bound: number): Exact | undefined {
   const first = bytes[start] === MINUS ? start + 1 : start;
-  let at = first;
-  let value = 0;
-  for (let digit = bytes[at] - 48; digit >>> 0 < 10; digit = bytes[++at] - 48) value = value * 10 + digit;
+  const value = withDigits(0, first);
+  const at = cursor[0];
   if (!wellBegun(first, at)) return undefined;
-  cursor[0] = at;
   if (at - first > SAFE_DIGITS) return wideInteger(start, at, bound);
   if (value >= bound) return undefined;
   return first === start ? value : 0 - value;
@@ -46,19 +72,17 @@ function wideInteger(start: number, end: number, bound: number): Exact | undefin
 
 export function scanDouble(start: number): number | undefined {
   const first = bytes[start] === MINUS ? start + 1 : start;
-  let at = first;
-  let value = 0;
-  for (let digit = bytes[at] - 48; digit >>> 0 < 10; digit = bytes[++at] - 48) value = value * 10 + digit;
+  let value = withDigits(0, first);
+  let at = cursor[0];
   if (!wellBegun(first, at)) return undefined;
   let decimals = 0;
   if (bytes[at] === POINT) {
-    const point = at++;
-    for (let digit = bytes[at] - 48; digit >>> 0 < 10; digit = bytes[++at] - 48) value = value * 10 + digit;
-    decimals = at - point - 1;
+    value = withDigits(value, at + 1);
+    decimals = cursor[0] - at - 1;
+    at = cursor[0];
     if (decimals === 0) return undefined;
   }
   if (at - first > SAFE_DIGITS || (bytes[at] | 32) === 101) return longDouble(start, at);
-  cursor[0] = at;
   // Both are exact, so the quotient is rounded once, and rightly.
   return (first === start ? value : -value) / POWERS[decimals];
 }
@@ -81,19 +105,17 @@ export function scanFloat(start: number): number | undefined {
 
 export function scanDecimal(start: number, precision: number, scale: number): Exact | undefined {
   const first = bytes[start] === MINUS ? start + 1 : start;
-  let at = first;
-  let value = 0;
-  for (let digit = bytes[at] - 48; digit >>> 0 < 10; digit = bytes[++at] - 48) value = value * 10 + digit;
+  let value = withDigits(0, first);
+  let at = cursor[0];
   if (!wellBegun(first, at)) return undefined;
   const digits = at - first + scale;
   let decimals = 0;
   if (bytes[at] === POINT) {
-    const point = at++;
-    for (let digit = bytes[at] - 48; digit >>> 0 < 10; digit = bytes[++at] - 48) value = value * 10 + digit;
-    decimals = at - point - 1;
+    value = withDigits(value, at + 1);
+    decimals = cursor[0] - at - 1;
+    at = cursor[0];
     if (decimals === 0 || decimals > scale) return undefined;
   }
-  cursor[0] = at;
   if (digits > SAFE_DIGITS) return wideDecimal(start, at, precision, scale);
   value *= POWERS[scale - decimals];
   if (digits > precision && value >= POWERS[precision]) return undefined;
@@ -139,22 +161,21 @@ function newDate(start: number): number | undefined {
 const lastNanos = new Int32Array(1);
 
 export function scanTime(start: number, precision: number): number | undefined {
-  const hours = twoDigits(start);
-  const minutes = twoDigits(start + 3);
-  const seconds = twoDigits(start + 6);
-  if (hours > 23 || minutes > 59 || seconds > 59 || bytes[start + 2] !== COLON || bytes[start + 5] !== COLON) {
-    return undefined;
-  }
-  let at = start + 8;
+  // "HH:M" and "M:SS", with zeros for their colons.
+  const front = view.getInt32(start, true) ^ 0x303a3030;
+  const back = view.getInt32(start + 4, true) ^ 0x30303a30;
+  if ((nonDigits(front) | nonDigits(back) | (front & 0xff0000) | (back & 0xff00)) !== 0) return undefined;
+  const hours = (front & 255) * 10 + ((front >> 8) & 255);
+  const minutes = (front >> 24) * 10 + (back & 255);
+  const seconds = ((back >> 16) & 255) * 10 + (back >> 24);
+  if (hours > 23 || minutes > 59 || seconds > 59) return undefined;
   let fraction = 0;
-  if (bytes[at] === POINT) {
-    for (let digit = bytes[++at] - 48; digit >>> 0 < 10; digit = bytes[++at] - 48)
-      fraction = (fraction * 10 + digit) | 0;
-    const decimals = at - start - 9;
+  if (bytes[start + 8] === POINT) {
+    const digits = withDigits(0, start + 9);
+    const decimals = cursor[0] - start - 9;
     if (decimals === 0 || decimals > precision) return undefined;
-    fraction = (fraction * POWERS[9 - decimals]) | 0;
-  }
-  cursor[0] = at;
+    fraction = (digits * POWERS[9 - decimals]) | 0;
+  } else cursor[0] = start + 8;
   const millis = (fraction / 1_000_000) | 0;
   lastNanos[0] = fraction - millis * 1_000_000;
   return ((hours * 60 + minutes) * 60 + seconds) * 1000 + millis;

@@ -10,6 +10,8 @@ const BACKSLASH = 92;
 const units = new Uint16Array(WINDOW_SIZE);
 const unitBytes = Buffer.from(units.buffer);
 
+/** From this length on, a slice copies nothing. */
+const SLICED_LENGTH = 13;
 const CACHE_BITS = 7;
 const CACHED_LENGTH = 12;
 /** After this many misses more than hits, a cache rests for a while. */
@@ -100,7 +102,11 @@ function escapeAt(at: number): number {
 /** `start` is after the opening quote. */
 export function scanJsonString(start: number, cache: StringCache): string | undefined {
   const end = nextSpecial(start, QUOTE * ONES, BACKSLASH * ONES);
-  if (bytes[end] !== QUOTE) return decodeJsonString(start);
+  if (bytes[end] !== QUOTE) {
+    if (end - start < SLICED_LENGTH) return decodeJsonString(start);
+    const rest = decodeJsonString(end);
+    return rest && sliceWindow(start, end) + rest;
+  }
   cursor[0] = end + 1;
   return asciiString(start, end, cache);
 }
