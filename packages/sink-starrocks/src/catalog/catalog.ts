@@ -10,9 +10,12 @@ import { describeTable, type TableInfo, unlessRefused } from "./describe.js";
 import { QueryPort } from "./query-port.js";
 import { keysSql, type Projection, rowReader, type Scan, scanSql } from "./reading.js";
 import { nameOf, quoteName, quoteTable, quoteText } from "./sql-text.js";
+import { isAtLeast } from "./version.js";
 
 const ALTER_TIMEOUT = 30 * 60_000;
 const LONGEST_POLL = 1000;
+/** For releases that can't choose a number themselves. */
+const DEFAULT_BUCKETS = 8;
 const KEYS_PER_LOOKUP = 500;
 
 /** Inside a job, pass its context. Outside one, all of it is optional. */
@@ -75,7 +78,8 @@ export class StarRocksCatalog {
 
   /** Does nothing if the table exists. Its key columns come first. */
   async createTable(definition: TableDefinition): Promise<void> {
-    await this.query(createTableSql(definition));
+    const choosesBuckets = definition.buckets !== undefined || isAtLeast(await this.version(), "2.5.7");
+    await this.query(createTableSql(choosesBuckets ? definition : { ...definition, buckets: DEFAULT_BUCKETS }));
   }
 
   async truncateTable(name: TableName): Promise<void> {

@@ -72,7 +72,7 @@ export function keysSql(schema: Schema, names: readonly string[], keys: readonly
     .join(" OR ");
 }
 
-function literalOf(value: unknown, type: DataType, zone: TimeZone): string {
+export function literalOf(value: unknown, type: DataType, zone: TimeZone): string {
   const exact = value as number;
   switch (type.kind) {
     case "decimal":

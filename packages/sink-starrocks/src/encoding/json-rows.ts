@@ -1,12 +1,10 @@
-import { type ByteWriter, within } from "#rows";
-import { valueWriter, type WriteValue } from "./json-values.js";
+import { type ByteWriter, Generator, within } from "#rows";
+import { valueWriter } from "./json-values.js";
 import { isNested } from "./nested-text.js";
 import { accessCode, labelOf, type Rules, type Slot, slotText } from "./slots.js";
 
 /** Appends one row with its delimiter. After a `RecordError`, part of the row may have been written. */
 export type WriteRow = (out: ByteWriter, row: unknown) => void;
-
-let generated = 0;
 
 function jsonOf({ column }: Slot, text: string | null): string {
   if (text === null) return "null";
@@ -27,7 +25,7 @@ function literalCode(text: string): string {
 
 /** One object a line. The code is generated, so that each column has call sites of its own. */
 export function jsonRowWriter(slots: readonly Slot[], rules: Rules): WriteRow {
-  const writers: WriteValue[] = [];
+  const code = new Generator();
   const labels: string[] = [];
   const steps: string[] = [];
   let fixed = "{";
@@ -38,19 +36,16 @@ export function jsonRowWriter(slots: readonly Slot[], rules: Rules): WriteRow {
       return;
     }
     const text = slotText(slot, rules);
-    const number = writers.length;
-    writers.push(valueWriter(slot, rules.zone, (out, value) => out.text(jsonOf(slot, text(value)))));
+    const write = valueWriter(slot, rules.zone, (out, value) => out.text(jsonOf(slot, text(value))));
+    const writeNull = slot.column?.type.nullable ? `if (value === null) { ${literalCode("null")} } else` : "";
+    steps.push(`${literalCode(fixed)} slot = ${labels.length}; value = ${accessCode(slot)};
+      ${writeNull} ${code.bind(write)}(out, value);`);
     labels.push(labelOf(slot));
-    steps.push(`${literalCode(fixed)} slot = ${number}; write${number}(out, ${accessCode(slot)});`);
     fixed = "";
   });
-  // The number keeps V8 from sharing code between equal sources, which would stop it inlining the writers.
-  const source = `"use strict"; /* ${generated++} */
-    ${writers.map((_, number) => `const write${number} = writers[${number}];`).join(" ")}
-    return (out, row) => {
-      let slot = 0, view, at;
-      try { ${steps.join("\n")} } catch (error) { throw within(labels[slot], error); }
-      ${literalCode(`${fixed}}\n`)}
-    };`;
-  return new Function("writers", "labels", "within", source)(writers, labels, within);
+  return code.compile(`(out, row) => {
+    let slot = 0, value, view, at;
+    try { ${steps.join("\n")} } catch (error) { throw ${code.bind(within)}(${code.bind(labels)}[slot], error); }
+    ${literalCode(`${fixed}}\n`)}
+  }`);
 }

@@ -3,16 +3,14 @@ import {
   type ByteWriter,
   type DataType,
   Decimal,
-  dateOfDays,
-  type Exact,
   isIntegerKind,
+  jsonValueWriter,
   MILLIS_PER_DAY,
-  millisOfTicks,
-  nanosOfTicks,
-  parseDate,
-  parseMoment,
   type TimeZone,
+  ticksPerMilli,
+  writeJsonString,
 } from "#rows";
+import { type ByteCheck, isDate, isDateTime, isUtcDateTime } from "./date-bytes.js";
 import { END_MILLI, FIRST_MILLI } from "./scalar-text.js";
 import type { Slot } from "./slots.js";
 
@@ -20,10 +18,15 @@ export type WriteValue = (out: ByteWriter, value: unknown) => void;
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
+/** From this length, a native copy beats a loop. */
 const LONG_STRING = 64;
-// biome-ignore lint/suspicious/noControlCharactersInRegex: these are what JSON must escape
-const NEEDS_CARE = /["\\\x00-\x1f\ud800-\udfff]/;
-const POWERS = Array.from({ length: 16 }, (_, exponent) => 10 ** exponent);
+const PLAIN_ASCII = /^[ !#-[\]-~]*$/;
+const MAX_DIGITS = 15;
+const POWERS = Array.from({ length: MAX_DIGITS + 1 }, (_, exponent) => 10 ** exponent);
+/** By scale, writers of a scaled integer. */
+const SCALED = POWERS.map(
+  (_, scale) => jsonValueWriter({ kind: "decimal", precision: MAX_DIGITS, scale, nullable: false }, {}) as WriteValue,
+);
 const INTEGER_BOUNDS = { tinyint: 2 ** 7, smallint: 2 ** 15, int: 2 ** 31, bigint: 2 ** 53 - 1, largeint: 2 ** 53 - 1 };
 
 export function valueWriter({ column, source }: Slot, zone: TimeZone, slow: WriteValue): WriteValue {
@@ -46,8 +49,9 @@ export function valueWriter({ column, source }: Slot, zone: TimeZone, slow: Writ
     case "string":
       return from?.kind === "instant" ? slow : stringWriter(to.length ?? Infinity, slow);
     case "date":
-      return (out, value) =>
-        typeof value === "string" && parseDate(value) !== undefined ? writeQuoted(out, value) : slow(out, value);
+      return (out, value) => {
+        if (!writeReady(out, value, isDate)) slow(out, value);
+      };
     case "timestamp":
       return from?.kind === "instant" && from.precision > 3 ? slow : dateTimeWriter(zone, slow);
     default:
@@ -55,9 +59,19 @@ export function valueWriter({ column, source }: Slot, zone: TimeZone, slow: Writ
   }
 }
 
+const WIDE = new BigInt64Array([1n]);
+const HALVES = new Int32Array(WIDE.buffer);
+const LOW = HALVES.indexOf(1);
+
+/** Like `Number`, which calls into the runtime, but NaN past 64 bits. */
+function numberOf(value: bigint): number {
+  WIDE[0] = value;
+  return WIDE[0] === value ? HALVES[1 - LOW] * 2 ** 32 + (HALVES[LOW] >>> 0) : Number.NaN;
+}
+
 function integerWriter(bound: number, slow: WriteValue): WriteValue {
   return (out, value) => {
-    const number = typeof value === "bigint" ? Number(value) : value;
+    const number = typeof value === "bigint" ? numberOf(value) : value;
     if (typeof number === "number" && number < bound && number >= -bound && Number.isInteger(number)) {
       out.integer(number);
     } else slow(out, value);
@@ -76,7 +90,7 @@ function doubleWriter(slow: WriteValue): WriteValue {
     if (typeof value !== "number" || !(Math.abs(value) < 1e15) || Object.is(value, -0)) return slow(out, value);
     const scaled = hundredths(value);
     if (Number.isNaN(scaled)) out.text(String(value));
-    else writeScaled(out, scaled, 2);
+    else SCALED[2](out, scaled);
   };
 }
 
@@ -84,80 +98,84 @@ function decimalWriter(wholeDigits: number, scale: number, slow: WriteValue): Wr
   return (out, value) => {
     const written =
       value instanceof Decimal
-        ? value.scale <= scale && writeDecimal(out, Number(value.unscaled), value.scale, wholeDigits)
+        ? value.scale <= scale && writeDecimal(out, numberOf(value.unscaled), value.scale, wholeDigits)
         : typeof value === "number" && scale >= 2 && writeDecimal(out, hundredths(value), 2, wholeDigits);
     if (!written) slow(out, value);
   };
 }
 
+/** Up to 15 digits, a bare number is exact however the server reads it. */
 function writeDecimal(out: ByteWriter, unscaled: number, scale: number, wholeDigits: number): boolean {
-  if (scale > 9 || !(Math.abs(unscaled) < POWERS[Math.min(wholeDigits + scale, 15)])) return false;
-  out.byte(QUOTE);
-  writeScaled(out, unscaled, scale);
-  out.byte(QUOTE);
+  if (scale > MAX_DIGITS || !(Math.abs(unscaled) < POWERS[Math.min(wholeDigits + scale, MAX_DIGITS)])) return false;
+  SCALED[scale](out, unscaled);
   return true;
-}
-
-function writeScaled(out: ByteWriter, unscaled: number, scale: number): void {
-  if (unscaled < 0) out.byte(0x2d);
-  const size = Math.abs(unscaled);
-  const whole = Math.floor(size / POWERS[scale]);
-  out.integer(whole);
-  if (scale === 0) return;
-  out.reserve(scale + 1);
-  out.bytes[out.length++] = 0x2e;
-  out.digits(size - whole * POWERS[scale], scale);
 }
 
 function stringWriter(limit: number, slow: WriteValue): WriteValue {
   return (out, value) => {
-    if (typeof value !== "string") return slow(out, value);
-    const count = value.length;
-    if (count < LONG_STRING && count <= limit) {
-      out.reserve(count + 2);
-      const { bytes } = out;
-      let at = out.length;
-      bytes[at++] = QUOTE;
-      let index = 0;
-      for (; index < count; index++) {
-        const unit = value.charCodeAt(index);
-        if (unit < 0x20 || unit > 0x7e || unit === QUOTE || unit === BACKSLASH) break;
-        bytes[at++] = unit;
-      }
-      if (index === count) {
-        bytes[at++] = QUOTE;
-        out.length = at;
-        return;
-      }
+    if (typeof value !== "string" || value.length > limit) return slow(out, value);
+    if (value.length < LONG_STRING ? writeShortAscii(out, value) : PLAIN_ASCII.test(value) && writeAscii(out, value)) {
+      return;
     }
-    if (NEEDS_CARE.test(value)) return slow(out, value);
-    const start = out.length;
-    writeQuoted(out, value);
-    if (out.length - start - 2 <= limit) return;
-    out.length = start;
-    slow(out, value);
+    if (value.length * 3 <= limit && value.isWellFormed()) writeJsonString(out, value);
+    else slow(out, value);
   };
+}
+
+function writeShortAscii(out: ByteWriter, text: string): boolean {
+  const count = text.length;
+  out.reserve(count + 2);
+  const { bytes } = out;
+  let at = out.length;
+  bytes[at++] = QUOTE;
+  for (let index = 0; index < count; index++) {
+    const unit = text.charCodeAt(index);
+    if (unit < 0x20 || unit > 0x7e || unit === QUOTE || unit === BACKSLASH) return false;
+    bytes[at++] = unit;
+  }
+  bytes[at++] = QUOTE;
+  out.length = at;
+  return true;
 }
 
 /** For text with nothing to escape. */
-function writeQuoted(out: ByteWriter, text: string): void {
-  out.byte(QUOTE);
-  out.text(text);
-  out.byte(QUOTE);
+function writeAscii(out: ByteWriter, text: string): true {
+  out.reserve(text.length + 2);
+  const { bytes, length } = out;
+  bytes[length] = QUOTE;
+  bytes.write(text, length + 1, text.length, "latin1");
+  bytes[length + text.length + 1] = QUOTE;
+  out.length = length + text.length + 2;
+  return true;
+}
+
+/** Copies text that is already as the server wants it. It is checked once copied, as bytes read faster. */
+function writeReady(out: ByteWriter, value: unknown, isReady: ByteCheck): boolean {
+  const start = out.length;
+  if (typeof value !== "string" || value.length >= LONG_STRING || !writeShortAscii(out, value)) return false;
+  if (isReady(out.bytes, start + 1, out.length - 1)) return true;
+  out.length = start;
+  return false;
 }
 
 function dateTimeWriter(zone: TimeZone, slow: WriteValue): WriteValue {
+  const isReady = zone.name === "UTC" ? isUtcDateTime : isDateTime;
+  const writeInstant = ticksWriter({ kind: "instant", precision: 3, nullable: true }, zone, () => {});
   return (out, value) => {
-    if (value instanceof Date) {
-      const millis = value.getTime();
-      if (!Number.isNaN(millis) && writeDateTime(out, zone.toLocal(millis), 0)) return;
-    } else if (typeof value === "string") {
-      const moment = parseMoment(value);
-      const millis = moment?.offset === undefined ? moment?.millis : zone.toLocal(moment.millis - moment.offset);
-      if (moment && millis !== undefined && writeDateTime(out, millis, moment.nanos)) return;
-    }
-    slow(out, value);
+    if (writeReady(out, value, isReady)) return;
+    const start = out.length;
+    if (value instanceof Date) writeInstant(out, value.getTime());
+    if (out.length === start) slow(out, value);
   };
+}
+
+/** For compact dates and times that are in the server's range in any zone. */
+function ticksWriter(type: DataType, zone: TimeZone, slow: WriteValue): WriteValue {
+  const write = jsonValueWriter(type, { timeZone: zone.name }) as WriteValue;
+  const perMilli = "precision" in type ? ticksPerMilli(type.precision) : 1 / MILLIS_PER_DAY;
+  const first = (FIRST_MILLI + MILLIS_PER_DAY) * perMilli;
+  const end = (END_MILLI - MILLIS_PER_DAY) * perMilli;
+  return (out, value) => (typeof value === "number" && value >= first && value < end ? write : slow)(out, value);
 }
 
 function compactWriter(from: DataType, to: DataType, zone: TimeZone, slow: WriteValue): WriteValue {
@@ -167,68 +185,7 @@ function compactWriter(from: DataType, to: DataType, zone: TimeZone, slow: Write
       if (typeof value !== "number" || !writeDecimal(out, value, from.scale, wholeDigits)) slow(out, value);
     };
   }
-  if ((from.kind === "timestamp" || from.kind === "instant") && to.kind === "timestamp") {
-    const { precision } = from;
-    const inZone = from.kind === "instant";
-    return (out, value) => {
-      if (value === null || value === undefined) return slow(out, value);
-      const millis = millisOfTicks(value as Exact, precision);
-      const local = inZone ? zone.toLocal(millis) : millis;
-      if (!writeDateTime(out, local, nanosOfTicks(value as Exact, precision))) slow(out, value);
-    };
-  }
-  if (from.kind === "date" && to.kind === "date") {
-    return (out, value) => {
-      const millis = typeof value === "number" ? value * MILLIS_PER_DAY : Number.NaN;
-      if (!(millis >= FIRST_MILLI && millis < END_MILLI)) return slow(out, value);
-      writeDate(out, value as number);
-      out.byte(QUOTE);
-    };
-  }
-  return slow;
-}
-
-let lastDays = Number.NaN;
-let lastDate = { year: 0, month: 0, day: 0 };
-
-/** Opens the quotes, and leaves room for a time. */
-function writeDate(out: ByteWriter, days: number): void {
-  if (days !== lastDays) {
-    lastDate = dateOfDays(days);
-    lastDays = days;
-  }
-  out.reserve(28);
-  writePart(out, QUOTE, lastDate.year, 4);
-  writePair(out, 0x2d, lastDate.month);
-  writePair(out, 0x2d, lastDate.day);
-}
-
-function writePart(out: ByteWriter, before: number, value: number, digits: number): void {
-  out.bytes[out.length++] = before;
-  out.digits(value, digits);
-}
-
-function writePair(out: ByteWriter, before: number, value: number): void {
-  const { bytes, length } = out;
-  const tens = (value / 10) | 0;
-  bytes[length] = before;
-  bytes[length + 1] = 0x30 + tens;
-  bytes[length + 2] = 0x30 + value - tens * 10;
-  out.length = length + 3;
-}
-
-function writeDateTime(out: ByteWriter, millis: number, nanos: number): boolean {
-  if (!(millis >= FIRST_MILLI && millis < END_MILLI)) return false;
-  const days = Math.floor(millis / MILLIS_PER_DAY);
-  const ofDay = (millis - days * MILLIS_PER_DAY) | 0;
-  const seconds = (ofDay / 1000) | 0;
-  writeDate(out, days);
-  writePair(out, 0x20, (seconds / 3600) | 0);
-  writePair(out, 0x3a, ((seconds / 60) | 0) % 60);
-  writePair(out, 0x3a, seconds % 60);
-  const fraction = ofDay - seconds * 1000;
-  if (nanos >= 1000) writePart(out, 0x2e, fraction * 1000 + ((nanos / 1000) | 0), 6);
-  else if (fraction > 0) writePart(out, 0x2e, fraction, 3);
-  out.bytes[out.length++] = QUOTE;
-  return true;
+  const isTime = (from.kind === "timestamp" || from.kind === "instant") && from.precision <= 6;
+  const fits = isTime ? to.kind === "timestamp" : from.kind === "date" && to.kind === "date";
+  return fits ? ticksWriter(from, zone, slow) : slow;
 }

@@ -137,7 +137,7 @@ export class HttpClient {
         clearTimeout(timer);
         readReply(incoming).then((text) => {
           // A server that didn't take the whole body would read the next request as its rest.
-          if (!outgoing.writableEnded) outgoing.destroy();
+          if (!outgoing.writableFinished) outgoing.destroy();
           resolve({ status: incoming.statusCode ?? 0, location: incoming.headers.location, body: text });
         }, fail);
       });

@@ -10,11 +10,11 @@ const LONGEST_TIMEOUT = 259_200;
 
 function metricsOf(metrics: Metrics) {
   return {
-    bytes: metrics.counter("starrocks_total_flush_bytes", "Bytes committed, before compression."),
-    rows: metrics.counter("starrocks_total_flush_rows", "Rows committed, filtered ones included."),
-    succeeded: metrics.counter("starrocks_total_flush_succeeded_times", "Batches committed."),
-    failed: metrics.counter("starrocks_total_flush_failed_times", "Tries that failed."),
-    filtered: metrics.counter("starrocks_total_filtered_rows", "Rows that StarRocks dropped under max_filter_ratio."),
+    bytes: metrics.counter("starrocks_flush_bytes_total", "Bytes committed, before compression."),
+    rows: metrics.counter("starrocks_flush_rows_total", "Rows committed, filtered ones included."),
+    succeeded: metrics.counter("starrocks_flush_succeeded_total", "Batches committed."),
+    failed: metrics.counter("starrocks_flush_failed_total", "Tries that failed."),
+    filtered: metrics.counter("starrocks_filtered_rows_total", "Rows that StarRocks dropped under max_filter_ratio."),
     latency: metrics.histogram(
       "starrocks_commit_latency_seconds",
       "From asking to commit until it is confirmed.",

@@ -48,13 +48,13 @@ export class Delivery {
     this.openSpools.add(batch.spool);
     batch.rows += rows;
     batch.bytes += chunk.bytes.length;
-    await Promise.all([batch.spool.append(chunk.frame), this.stream(batch, chunk, isFirst)]);
+    await both(batch.spool.append(chunk.frame), this.stream(batch, chunk, isFirst));
   }
 
   async seal(open: OpenBatch): Promise<Prepared<Handle> | undefined> {
     const { spool, load } = open;
     if (!spool) return undefined;
-    const [stored, streamed] = await Promise.all([spool.finish(), this.prepareStreamed(open)]);
+    const [stored, streamed] = await both(spool.finish(), this.prepareStreamed(open));
     this.openSpools.delete(spool);
     const job = { batch: spooledBatch(this.context.spools, stored, load, open), failure: open.failure, streamed };
     if (this.link.config.semantic === "exactly-once") return this.stage(job);
@@ -212,6 +212,12 @@ interface Job {
   readonly failure: LoadError | undefined;
   /** Set if its streamed transaction got through prepare. Without a label, the server's filters left no row. */
   streamed: { readonly label: string | undefined } | undefined;
+}
+
+/** Unlike `Promise.all`, it leaves neither running when the other fails. */
+async function both<A, B>(first: Promise<A>, second: Promise<B>): Promise<[A, B]> {
+  await Promise.allSettled([first, second]);
+  return [await first, await second];
 }
 
 function forRestart(error: unknown): never {

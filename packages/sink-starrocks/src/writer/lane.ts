@@ -1,11 +1,14 @@
+import type { ByteWriter } from "#rows";
 import type { Prepared, WriterContext } from "#runtime";
 import type { Handle, Load } from "../transactions/stored.js";
+import type { ChunkBuffers } from "./chunk-buffers.js";
 import type { Delivery, OpenBatch } from "./delivery.js";
 
 /** What a writer's lanes share. */
 export interface Outflow {
   readonly context: WriterContext;
   readonly delivery: Delivery;
+  readonly buffers: ChunkBuffers;
   /** Counts bytes into memory, or out of it when negative. */
   queued(bytes: number): void;
   /** Runs a delivery beside others. It resolves once there is room for the next. */
@@ -24,7 +27,9 @@ export class Lane {
     private readonly ordered: boolean,
   ) {}
 
-  send(load: Load, bytes: Buffer, rows: number): void {
+  /** Takes `out` over. */
+  send(load: Load, out: ByteWriter, rows: number): void {
+    const bytes = out.bytes.subarray(0, out.length);
     const { context, delivery } = this.outflow;
     this.batch ??= { load, rows: 0, bytes: 0 };
     const { batch } = this;
@@ -33,6 +38,7 @@ export class Lane {
     this.outflow.queued(bytes.length);
     this.enqueue(async () => {
       await delivery.append(batch, { bytes, frame: await frame }, rows);
+      this.outflow.buffers.give(out);
       this.outflow.queued(-bytes.length);
     });
   }
@@ -53,9 +59,17 @@ export class Lane {
     return this.enqueue(async () => this.staged.splice(0));
   }
 
+  /** Settles once nothing runs. */
+  idle(): Promise<unknown> {
+    return this.tail;
+  }
+
   /** After a failure nothing more runs, so no later row can overtake a lost one. */
   private enqueue<T>(task: () => Promise<T>): Promise<T> {
-    const result = this.tail.then(task);
+    const result = this.tail.then(() => {
+      this.outflow.context.signal.throwIfAborted();
+      return task();
+    });
     this.tail = result;
     result.catch(this.outflow.context.fail);
     return result;

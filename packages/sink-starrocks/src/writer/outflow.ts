@@ -1,5 +1,6 @@
 import type { WriterContext } from "#runtime";
 import type { Config } from "../options/types.js";
+import type { ChunkBuffers } from "./chunk-buffers.js";
 import type { Delivery } from "./delivery.js";
 import type { Outflow } from "./lane.js";
 
@@ -14,6 +15,7 @@ export class BoundedOutflow implements Outflow {
   constructor(
     readonly context: WriterContext,
     readonly delivery: Delivery,
+    readonly buffers: ChunkBuffers,
     private readonly config: Config,
     private readonly limit: number,
   ) {}
@@ -54,6 +56,11 @@ export class BoundedOutflow implements Outflow {
     tracked.catch(this.context.fail);
     this.overlapping.add(tracked);
     while (this.overlapping.size >= (asked > 0 ? asked : MAX_OVERLAPPING)) await Promise.race(this.overlapping);
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled(this.overlapping);
+    await this.delivery.close();
   }
 
   async drain(): Promise<void> {

@@ -1,4 +1,4 @@
-import { ByteWriter, PermanentError, RowKind } from "#rows";
+import { type ByteWriter, PermanentError, RowKind } from "#rows";
 import { mergesByKey, type TableInfo } from "../catalog/describe.js";
 import { nameOf } from "../catalog/sql-text.js";
 import type { Encoder } from "../encoding/encoder.js";
@@ -6,10 +6,9 @@ import type { TableEncoding } from "../encoding/table-encoding.js";
 import type { Config } from "../options/types.js";
 import type { Load } from "../transactions/stored.js";
 import { deleteObstacle, isIdempotent, undeletable } from "./changes.js";
+import { type ChunkBuffers, smallBuffer } from "./chunk-buffers.js";
 import { HeldDeletes } from "./held-deletes.js";
 import type { Lane } from "./lane.js";
-
-const FIRST_CAPACITY = 4096;
 
 /** Totals over one writer's tables. */
 export interface Usage {
@@ -20,25 +19,20 @@ export interface Usage {
   rows: number;
 }
 
-export interface Sizes {
-  readonly chunk: number;
-  /** A batch ends when it has this many bytes. */
-  readonly batch: number;
-}
-
 /** Turns one table's changes into chunks, and decides where one transaction must end and the next begin. */
 export class TableBuffer {
-  private out = new ByteWriter(FIRST_CAPACITY);
+  private out = smallBuffer();
   private rows = 0;
   private batchBytes = 0;
   private readonly held = new HeldDeletes();
   private encoder: Encoder | undefined;
   private load: Load | undefined;
 
-  /** Without a lane, rows are encoded and dropped. */
+  /** A batch ends once it has `batchLimit` bytes. Without a lane, rows are encoded and dropped. */
   constructor(
     private readonly config: Config,
-    private readonly sizes: Sizes,
+    private readonly buffers: ChunkBuffers,
+    private readonly batchLimit: number,
     private readonly usage: Usage,
     readonly lane: Lane | undefined,
   ) {}
@@ -73,8 +67,7 @@ export class TableBuffer {
 
   /** Frees memory. */
   spill(): void {
-    this.emit();
-    this.out = new ByteWriter(FIRST_CAPACITY);
+    if (this.batchBytes > 0) this.emit(smallBuffer());
   }
 
   get heldBytes(): number {
@@ -111,7 +104,7 @@ export class TableBuffer {
       if (this.held.size === 0) this.append(encoder.upsert, row);
       else this.upsertAfterDeletes(encoder, row);
     } else if (!this.ignores(kind)) this.remove(table, encoder, row, kind === RowKind.updateBefore);
-    if (this.batchBytes >= this.sizes.batch) this.cut();
+    if (this.batchBytes >= this.batchLimit) this.cut();
   }
 
   /** A transaction's first load fixes its headers. */
@@ -179,14 +172,14 @@ export class TableBuffer {
     usage.rows += rows;
     this.batchBytes += bytes;
     this.rows += rows;
-    if (this.out.length >= this.sizes.chunk) this.emit();
+    if (this.out.length >= this.buffers.chunkBytes) this.emit(this.buffers.take());
   }
 
-  private emit(): void {
-    if (this.rows === 0 || !this.load) return;
+  private emit(next: ByteWriter): void {
     this.usage.buffered -= this.out.length;
-    const bytes = this.out.take();
-    this.lane?.send(this.load, bytes, this.rows);
+    if (this.load && this.lane && this.rows > 0) this.lane.send(this.load, this.out, this.rows);
+    else this.buffers.give(this.out);
+    this.out = next;
     this.rows = 0;
   }
 }

@@ -7,10 +7,11 @@ import type { Plan } from "../plan.js";
 import { clearAbandoned } from "../transactions/abort.js";
 import { Link } from "../transactions/link.js";
 import type { Handle } from "../transactions/stored.js";
+import { ChunkBuffers } from "./chunk-buffers.js";
 import { Delivery } from "./delivery.js";
 import { Lane } from "./lane.js";
 import { BoundedOutflow } from "./outflow.js";
-import { type Sizes, TableBuffer, type Usage } from "./table-buffer.js";
+import { TableBuffer, type Usage } from "./table-buffer.js";
 import { type Destination, Tables } from "./tables.js";
 
 const MIB = 2 ** 20;
@@ -30,11 +31,11 @@ function isOrdered(table: TableInfo, config: Config): boolean {
   return concurrency === undefined ? mergesByKey(table) && !config.mergeCondition : concurrency === 0;
 }
 
-function sizesOf(table: TableInfo, config: Config, plan: Plan, memory: number): Sizes {
+function batchLimitOf(table: TableInfo, config: Config, plan: Plan, memory: number): number {
   const merged = config.mergeCommitChunkBytes ?? (isOrdered(table, config) ? 500 : 20) * MIB;
   // A compressed plain load is one frame, which is made in memory.
   const plain = Math.min(config.compression ? memory : config.flushBytes, config.mergeCommit ? merged : Infinity);
-  return { chunk: Math.min(config.chunkBytes, memory / 4), batch: plan.usesTransactions ? MAX_TRANSACTION : plain };
+  return plan.usesTransactions ? MAX_TRANSACTION : plain;
 }
 
 export class StarRocksWriter<T> implements SinkWriter<T, Handle> {
@@ -60,7 +61,14 @@ export class StarRocksWriter<T> implements SinkWriter<T, Handle> {
     this.flushAt = { bytes: eager ? config.flushBytes : Infinity, rows: countsRows ? config.flushRows : Infinity };
     this.memory = Math.min(config.flushBytes, MAX_MEMORY);
     this.link = new Link(config, context, `w${context.worker}`);
-    this.outflow = new BoundedOutflow(context, new Delivery(this.link, plan, context), config, this.memory / 2);
+    const buffers = new ChunkBuffers(Math.min(config.chunkBytes, this.memory / 4));
+    this.outflow = new BoundedOutflow(
+      context,
+      new Delivery(this.link, plan, context),
+      buffers,
+      config,
+      this.memory / 2,
+    );
 
     const told = new Set<string>();
     const notice = (message: string): void => {
@@ -71,7 +79,7 @@ export class StarRocksWriter<T> implements SinkWriter<T, Handle> {
     const setup = { config, usesTransactions: plan.usesTransactions, hasDeadLetterRoute, notice };
     this.tables = new Tables(setup, context, (table) => {
       const lane = config.blackhole ? undefined : new Lane(this.outflow, isOrdered(table, config));
-      return new TableBuffer(config, sizesOf(table, config, plan, this.memory), this.usage, lane);
+      return new TableBuffer(config, buffers, batchLimitOf(table, config, plan, this.memory), this.usage, lane);
     });
     const { target } = records;
     this.only = plan.table && typeof target !== "function" ? this.tables.add(target, plan.table) : undefined;
@@ -129,7 +137,9 @@ export class StarRocksWriter<T> implements SinkWriter<T, Handle> {
   async close(): Promise<void> {
     this.cancelFlush?.();
     this.tables.close();
-    await this.outflow.delivery.close();
+    // The attempt's signal ends what is under way. Only then can its spools be discarded.
+    await Promise.allSettled(this.tables.entries.map(({ buffer }) => buffer.lane?.idle()));
+    await this.outflow.close();
   }
 
   private targetOf(record: T): TableTarget {
