@@ -153,17 +153,15 @@ export class Cluster {
   }
 
   transactions(): TransactionInfo[] {
-    return this.current.transactions
-      .all()
-      .map(({ id, label, database, table, status, reason, loadedRows }) => ({
-        id,
-        label,
-        database,
-        table,
-        status,
-        reason,
-        loadedRows,
-      }));
+    return this.current.transactions.all().map(({ id, label, database, table, status, reason, loadedRows }) => ({
+      id,
+      label,
+      database,
+      table,
+      status,
+      reason,
+      loadedRows,
+    }));
   }
 
   committedRows(): CommittedRows[] {

@@ -19,7 +19,7 @@ export function readCsv(data: Buffer, options: CsvOptions, visit: CsvVisitor): v
   else readPlain(data, options, afterHeader);
 }
 
-const withoutSpaces = (field: string): string => field.replace(/^ +| +$/g, "");
+const withoutSpaces = (field: string): string => field.replace(/^ +|(?<! ) +$/g, "");
 
 function readPlain(data: Buffer, { columnSeparator, rowDelimiter, trimSpace }: CsvOptions, visit: CsvVisitor): void {
   const delimiter = Buffer.from(rowDelimiter);

@@ -18,6 +18,7 @@ export class Pipe {
   private readonly plan: Plan;
   private readonly maxFilterRatio: number;
   private bodies: Buffer[] = [];
+  private remnant: Buffer | undefined;
   private announcedBytes = 0;
 
   /** The first request fixes the plan. */
@@ -51,8 +52,6 @@ export class Pipe {
       throw new LoadError("INTERNAL_ERROR", message);
     }
   }
-
-  private remnant: Buffer | undefined;
 
   /** The bytes of a body that isn't `whole` stay, and are joined to the next. */
   append(body: Buffer, whole = true): void {

@@ -19,7 +19,7 @@ import { jsonFields, readJson } from "./json-rows.js";
 import { lacksSortKey, type Plan, type Source } from "./plan.js";
 
 const LOGGED_ERRORS = 50;
-const BASE64 = /^(?:[A-Za-z0-9+/]{4})*(?:[A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?$/;
+const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
 const KEY_BYTES: Partial<Record<ColumnType["kind"], number>> = { boolean: 1, date: 4, datetime: 8 };
 
 const shown = (separator: string): string =>
@@ -82,7 +82,8 @@ export class Scan {
     if (type.kind !== "varbinary") return read;
     const fitting = (hex: string): Cell => (hex.length <= 2 * type.length ? hex : null);
     if (this.server.site.version.has("base64Binary")) {
-      return (text) => (BASE64.test(text) ? fitting(Buffer.from(text, "base64").toString("hex")) : read(text));
+      return (text) =>
+        text.length % 4 === 0 && BASE64.test(text) ? fitting(Buffer.from(text, "base64").toString("hex")) : read(text);
     }
     return (text) => (/^[0-9a-f]*$/i.test(text) && text.length % 2 === 0 ? fitting(text.toLowerCase()) : null);
   }

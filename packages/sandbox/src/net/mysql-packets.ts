@@ -16,6 +16,8 @@ export const AUTH_PLUGIN = "mysql_native_password";
 export const MAX_PAYLOAD = 0xff_ffff;
 
 const UTF8 = 33;
+/** For text in results, since mysql2 garbles four-byte characters that are marked as `UTF8`. */
+const UTF8MB4 = 45;
 const BINARY = 63;
 const AUTOCOMMIT = 0x2;
 const MORE_RESULTS = 0x8;
@@ -103,7 +105,7 @@ export const failure = (errno: number, sqlState: string, message: string): Buffe
 
 function columnDefinition({ name, type }: Field): Buffer {
   const [code, width] = WIRE_TYPES[type.kind] ?? [VAR_STRING, 65_535];
-  const charset = code !== VAR_STRING || isNested(type) ? BINARY : UTF8;
+  const charset = code !== VAR_STRING || isNested(type) ? BINARY : UTF8MB4;
   const decimals =
     type.kind === "decimal" ? type.scale : type.kind === "datetime" ? 6 : code === 4 || code === 5 ? 31 : 0;
   const names = ["def", "", "", "", name, name].map(packed);

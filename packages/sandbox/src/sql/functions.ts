@@ -99,7 +99,7 @@ const DEFINITIONS: Readonly<Record<string, ScalarFunction>> = {
   concat: define(TEXT, [TEXT], (parts) => parts.join("")),
   "upper ucase": define(TEXT, [TEXT], ([text]) => text.replace(/[a-z]+/g, (ascii) => ascii.toUpperCase())),
   "lower lcase": define(TEXT, [TEXT], ([text]) => text.replace(/[A-Z]+/g, (ascii) => ascii.toLowerCase())),
-  trim: define(TEXT, [TEXT], ([text]) => text.replace(/^ +| +$/g, "")),
+  trim: define(TEXT, [TEXT], ([text]) => text.replace(/^ +|(?<! ) +$/g, "")),
   length: define(BIGINT, [TEXT], ([text]) => String(Buffer.byteLength(text))),
   char_length: define(BIGINT, [TEXT], ([text]) => String([...text].length)),
   "substr substring": define(TEXT, [TEXT, BIGINT], substring),

@@ -72,11 +72,16 @@ function alias(tokens: Tokens): string | undefined {
 
 function selectItem(tokens: Tokens): SelectItem {
   const [value, source] = tokens.withSource(() => parseExpression(tokens));
-  const printed = source
+  const name = alias(tokens) ?? (value.kind === "column" ? lastOf(value.path) : printed(source));
+  return { value, name };
+}
+
+/** Close to how the server prints an expression back. */
+function printed(source: string): string {
+  return source
     .replaceAll("`", "")
-    .replace(/\w+\(/g, (name) => name.toLowerCase())
+    .replace(/\b\w+\(/g, (name) => name.toLowerCase())
     .replace(/\(distinct /gi, "(DISTINCT ");
-  return { value, name: alias(tokens) ?? (value.kind === "column" ? lastOf(value.path) : printed) };
 }
 
 function joined(tokens: Tokens): Relation {

@@ -146,7 +146,9 @@ export class DuckDbStore implements TableStore {
     const translation = new Translation(names);
     const { fields, rows } = await this.read(translation.query(query)).catch((error) => {
       const detail = messageOf(error).split("\n")[0];
-      const unknown = /column (?:named )?"([^"]+)"(?: was)? not found|have a column named "([^"]+)"/.exec(detail);
+      const unknown = /column "([^"]+)" (?:(?:was )?not found|referenced that)|have a column named "([^"]+)"/i.exec(
+        detail,
+      );
       throw analysisError(unknown ? `Column '${unknown[1] ?? unknown[2]}' cannot be resolved` : detail);
     });
     return { fields: fields.map((field) => translation.declared(field)), rows };
