@@ -1,5 +1,14 @@
 /** What a SQL connector implements. Every row here is in the compact form of `#rows`: an array, by position. */
-import type { DataType, RowKind, RowType } from "#rows";
+import type {
+  CsvReadOptions,
+  CsvWriteOptions,
+  DataType,
+  JsonReadOptions,
+  JsonWriteOptions,
+  RecordReader,
+  RowKind,
+  RowType,
+} from "#rows";
 import type { Settings, Sink, Source, WorkerContext } from "#runtime";
 import type { Row } from "./expr/index.js";
 import type { TableOptions } from "./table-options.js";
@@ -21,6 +30,7 @@ export interface TableSpec {
   readonly options: TableOptions;
   /** `table.local-time-zone`. */
   readonly timeZone: string;
+  readonly hasWatermark: boolean;
   /** The job's `--set` values. */
   readonly settings: Settings;
   /**
@@ -114,6 +124,17 @@ export interface Format {
   /** `type` is what a message holds. The rows that it gives are new, so the caller may append to them. */
   decoder(type: RowType, projection?: Projection): MessageDecoder;
   encoder(type: RowType): MessageEncoder;
+  /** For CSV and JSON, which can be read many records at a time. Its rows leave out `projection.metadata`. */
+  reader?(type: RowType, projection?: Projection): RecordReader<unknown[]>;
+  /** For CSV and JSON: the options of their readers and writers. */
+  readonly plain?:
+    | { readonly syntax: "json"; readonly reading: JsonReadOptions; readonly writing: JsonWriteOptions }
+    | {
+        readonly syntax: "csv";
+        readonly reading: CsvReadOptions;
+        readonly writing: CsvWriteOptions;
+        readonly skipsFirstLine: boolean;
+      };
 }
 
 /** A table that a catalog finds in another system. */

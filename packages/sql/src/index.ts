@@ -1,7 +1,10 @@
+export type { Relation } from "./bind/context.js";
+export type { Output } from "./bind/insert.js";
 export { parseCondition, parseProjection } from "./bind/standalone.js";
 export type * from "./connector.js";
-export type { Row } from "./expr/index.js";
 export {
+  type AggregateFunctionOptions,
+  aggregateFunction,
   call,
   cast,
   coerce,
@@ -10,11 +13,25 @@ export {
   compileCalc,
   type Expr,
   isDeterministic,
+  type KeyValue,
   literal,
+  type Row,
+  type ScalarFunctionOptions,
+  scalarFunction,
+  sqlTypeName,
   stringLiteral,
+  type TableFunctionOptions,
+  tableFunction,
   valuePrinter,
 } from "./expr/index.js";
-export type { Position } from "./syntax/errors.js";
-export { SqlError } from "./syntax/errors.js";
-export type { Option } from "./syntax/tree.js";
+export { wholePattern } from "./formats/canal.js";
+export { KeyMap } from "./operators/key-map.js";
+export { Config, definedIn } from "./session/config.js";
+export type { Listing } from "./session/inspection.js";
+export { FinalTable, fieldsOf, isBounded, jobOf, outputOf } from "./session/jobs.js";
+export { type Planned, Planner, type PlannerHost } from "./session/planner.js";
+export { type Position, SqlError } from "./syntax/errors.js";
+export { scriptOf } from "./syntax/lexer.js";
+export { parseScript } from "./syntax/statements.js";
+export type { Option, ParsedStatement } from "./syntax/tree.js";
 export { TableOptions, withEnvironment } from "./table-options.js";

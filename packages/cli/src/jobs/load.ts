@@ -3,13 +3,18 @@ import { extname } from "node:path";
 import { InvalidJobError } from "#rows";
 import { type HostedRunOptions, type JobHandle, type JobModule, loadDefinition, runJob } from "#runtime";
 
+interface Part {
+  readonly job: JobModule;
+  readonly options: HostedRunOptions;
+}
+
 /** A job file of any kind, ready to run. */
 export interface JobFile {
   readonly name: string;
   /** What the file itself sets. The command line wins over it. */
   readonly options: HostedRunOptions;
   /** The jobs in it, in order, with the options that each would run under. Only a SQL script can have several. */
-  parts(options: HostedRunOptions): { readonly job: JobModule; readonly options: HostedRunOptions }[];
+  parts(options: HostedRunOptions): Part[] | Promise<Part[]>;
   run(options: HostedRunOptions): JobHandle;
 }
 
@@ -30,11 +35,17 @@ async function loadPipeline(path: string): Promise<JobFile> {
   return single(job, options);
 }
 
+async function loadScript(path: string): Promise<JobFile> {
+  const { scriptFile } = await import("#api/sql/run-script");
+  return scriptFile(await readFile(path), path);
+}
+
 const LOADERS: Readonly<Record<string, (path: string) => Promise<JobFile>>> = {
   ".ts": loadCode,
   ".mts": loadCode,
   ".js": loadCode,
   ".mjs": loadCode,
+  ".sql": loadScript,
   ".yaml": loadPipeline,
   ".yml": loadPipeline,
 };

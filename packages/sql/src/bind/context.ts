@@ -29,6 +29,7 @@ export interface OpenView {
 /** What a statement's names stand for. */
 export interface Names {
   open(name: Name, hints: readonly Hint[]): OpenTable | OpenView;
+  readonly currentDatabase: string;
   readonly functions: ReadonlyMap<string, UserFunction>;
 }
 

@@ -42,23 +42,36 @@ function bindLiteral({ literal, text }: Extract<Expression, { kind: "literal" }>
   }
 }
 
+/** After GROUP BY, a column must be a key or be inside an aggregate. */
+export interface Groups {
+  /** For an expression that is a key, or that asks about its group. */
+  bind(expression: Expression, computed: ReadonlyMap<Expression, Expr>): Expr | undefined;
+  inScope(index: number, fields: readonly string[]): Expr;
+}
+
 /** Binds expressions over one plan. A subquery joins its result to `plan`, after the columns that it had. */
 export class ExpressionBinder {
   /** The plan before any subquery was joined to it. */
   base: Plan;
+  /** Expressions that an earlier step has computed, such as aggregates. */
+  readonly computed = new Map<Expression, Expr>();
 
   constructor(
     readonly context: Context,
     readonly scope: Scope,
     public plan: Plan,
-    /** Expressions that an earlier step has computed, such as aggregates. */
-    readonly computed = new Map<Expression, Expr>(),
+    private readonly groups?: Groups,
   ) {
     this.base = plan;
   }
 
   readonly bind = (expression: Expression): Expr =>
-    this.computed.get(expression) ?? located(expression.at, () => this.bindNew(expression), childrenOf(expression));
+    this.computed.get(expression) ??
+    located(
+      expression.at,
+      () => this.groups?.bind(expression, this.computed) ?? this.bindNew(expression),
+      childrenOf(expression),
+    );
 
   condition(expression: Expression): Expr {
     return located(expression.at, () => scalar.asCondition(this.bind(expression)));
@@ -80,6 +93,7 @@ export class ExpressionBinder {
   }
 
   inScope(index: number, fields: readonly string[] = []): Expr {
+    if (this.groups) return this.groups.inScope(index, fields);
     const column: Expr = scalar.column(index, this.plan.columns[index].type);
     return fields.reduce<Expr>((row, name) => scalar.field(row, name), column);
   }
@@ -90,7 +104,7 @@ export class ExpressionBinder {
     return user ? user.kind === "aggregate" : isAggregateFunction(expression.name);
   }
 
-  protected bindNew(expression: Expression): Expr {
+  private bindNew(expression: Expression): Expr {
     switch (expression.kind) {
       case "literal":
         return bindLiteral(expression);
@@ -136,7 +150,11 @@ export class ExpressionBinder {
     }
     if (user?.kind === "table")
       throw new InvalidJobError(`${name} gives rows. Write FROM t, LATERAL TABLE(${name}(…)).`);
+    if (!user && name === "CURRENT_DATABASE") return scalar.stringLiteral(this.context.names.currentDatabase);
     if (!user && !scalar.isScalarFunction(name)) {
+      if (name === "SOURCE_WATERMARK") {
+        throw new InvalidJobError("SOURCE_WATERMARK is not supported. Write the column minus an INTERVAL.");
+      }
       if (/^(TUMBLE|HOP|SESSION)_|^GROUPING/.test(name))
         throw new InvalidJobError(`${name} needs a GROUP BY that it refers to.`);
       if (/^(ROW_NUMBER|RANK|DENSE_RANK|LEAD)$/.test(name))

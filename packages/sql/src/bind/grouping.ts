@@ -8,7 +8,7 @@ import { BIGINT, referencesTo } from "../plan/exprs.js";
 import type { Plan } from "../plan/nodes.js";
 import { singleRow } from "../plan/project.js";
 import type { Call, Expression } from "../syntax/tree.js";
-import { ExpressionBinder, findAll, located } from "./expressions.js";
+import { ExpressionBinder, findAll, type Groups, located } from "./expressions.js";
 import { isSubquery } from "./subqueries.js";
 import { groupWindow, isGroupWindow } from "./windows.js";
 
@@ -28,7 +28,7 @@ export function aggregatesIn(binder: ExpressionBinder, expressions: readonly Exp
   return findAll(expressions, (one): one is Call => binder.isAggregate(one) && !one.over);
 }
 
-interface Groups {
+interface Grouping {
   /** Over the rows before grouping. They are the first columns of the result. */
   readonly keys: readonly Expr[];
   readonly sets: readonly (readonly number[])[];
@@ -36,42 +36,40 @@ interface Groups {
   readonly window: Call | undefined;
 }
 
-/** Binds what comes after GROUP BY, where a column must be a key or be inside an aggregate. */
-class GroupedBinder extends ExpressionBinder {
+function needsGroups(expression: Expression): boolean {
+  if (expression.kind !== "call") return isSubquery(expression);
+  return expression.over !== undefined || /^(GROUPING|TUMBLE_|HOP_|SESSION_)/.test(expression.name);
+}
+
+class GroupKeys implements Groups {
   constructor(
     private readonly before: ExpressionBinder,
-    private readonly groups: Groups,
-    plan: Plan,
-  ) {
-    super(before.context, before.scope, plan);
-  }
+    private readonly groups: Grouping,
+    private readonly plan: Plan,
+  ) {}
 
-  override inScope(index: number, fields: readonly string[] = []): Expr {
+  inScope(index: number, fields: readonly string[]): Expr {
     return rewrite(this.before.inScope(index, fields), (node) => {
       const key = this.keyFor(node);
       if (key || node.kind !== "column") return key;
-      const name = this.scope.columns.find((one) => one.index === index)?.name;
+      const name = this.before.scope.columns.find((one) => one.index === index)?.name;
       throw new InvalidJobError(
         `The column "${name}" is not grouped. Add it to GROUP BY, or use an aggregate such as MAX(${name}).`,
       );
     });
   }
 
-  protected override bindNew(expression: Expression): Expr {
+  bind(expression: Expression, computed: ReadonlyMap<Expression, Expr>): Expr | undefined {
     if (expression.kind === "call") {
       if (expression.name === "GROUPING" || expression.name === "GROUPING_ID") return this.grouping(expression);
       if (WINDOW_PROPERTY.test(expression.name)) return this.windowProperty(expression);
     }
     const mayBeKey =
       ["call", "cast", "field"].includes(expression.kind) && this.groups.keys.some(({ kind }) => kind !== "column");
-    const whole = mayBeKey && findAll([expression], this.needsGroups).length === 0;
-    return (whole && this.keyFor(this.before.bind(expression))) || super.bindNew(expression);
+    const whole =
+      mayBeKey && findAll([expression], (one): one is Expression => computed.has(one) || needsGroups(one)).length === 0;
+    return whole ? this.keyFor(this.before.bind(expression)) : undefined;
   }
-
-  private readonly needsGroups = (one: Expression): one is Expression =>
-    this.computed.has(one) ||
-    isSubquery(one) ||
-    (one.kind === "call" && /^(GROUPING|TUMBLE_|HOP_|SESSION_)/.test(one.name));
 
   private keyFor(expr: Expr): Expr | undefined {
     const index = this.groups.keys.findIndex((key) => sameExpr(key, expr));
@@ -106,7 +104,7 @@ class GroupedBinder extends ExpressionBinder {
   }
 }
 
-function bindGroups(binder: ExpressionBinder, groupBy: readonly (readonly Expression[])[]): Groups {
+function bindGroups(binder: ExpressionBinder, groupBy: readonly (readonly Expression[])[]): Grouping {
   const keys: Expr[] = [];
   const positions = new Map<Expression, number>();
   const positionOf = (expression: Expression): number => {
@@ -130,7 +128,7 @@ function bindGroups(binder: ExpressionBinder, groupBy: readonly (readonly Expres
 }
 
 /** Repeats each row for each grouping set, with that set's keys and its number. */
-function expand(input: Plan, { keys, sets }: Groups): { plan: Plan; keys: readonly Expr[] } {
+function expand(input: Plan, { keys, sets }: Grouping): { plan: Plan; keys: readonly Expr[] } {
   if (sets.length === 1) return { plan: input, keys };
   const projections = sets.map((set, number) => [
     ...referencesTo(input),
@@ -141,7 +139,7 @@ function expand(input: Plan, { keys, sets }: Groups): { plan: Plan; keys: readon
   return { plan, keys: referencesTo(plan).slice(input.columns.length) };
 }
 
-/** Groups the binder's rows, and gives a binder over the groups. */
+/** Grouping the binder's rows, and gives a binder over the groups. */
 export function group(
   binder: ExpressionBinder,
   groupBy: readonly (readonly Expression[])[],
@@ -154,7 +152,7 @@ export function group(
   const { plan: input, keys } = expand(binder.plan, groups);
   const result = aggregate(input, keys, calls, ttl);
   const plan = keys.length === 0 && binder.context.config.batch ? withEmptyGroups(singleRow(), result) : result;
-  const grouped = new GroupedBinder(binder, groups, plan);
+  const grouped = new ExpressionBinder(binder.context, binder.scope, plan, new GroupKeys(binder, groups, plan));
   const results = referencesTo(plan).slice(keys.length);
   for (const [index, one] of aggregates.entries()) grouped.computed.set(one, results[index]);
   return grouped;

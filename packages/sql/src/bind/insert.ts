@@ -1,8 +1,9 @@
 import { type Field, InvalidJobError } from "#rows";
+import { compileAggregates } from "../aggregates/index.js";
 import type { TableSink } from "../connector.js";
-import { cast, coerce, type Expr, isAssignable, literal, sqlTypeName, withNullable } from "../expr/index.js";
+import { cast, coerce, type Expr, isAssignable, literal, type Row, sqlTypeName, withNullable } from "../expr/index.js";
 import { make } from "../plan/derive.js";
-import { referencesTo } from "../plan/exprs.js";
+import { isAggregate, PLAIN, referencesTo } from "../plan/exprs.js";
 import type { Plan } from "../plan/nodes.js";
 import { project, singleRow } from "../plan/project.js";
 import { prune } from "../plan/prune.js";
@@ -25,12 +26,24 @@ export interface Output {
   readonly primaryKey: readonly number[] | undefined;
   readonly metadata: readonly string[];
   readonly sink: TableSink;
+  /** Turns rows into the records of a sink that is not a table's. */
+  readonly convert?: ((row: Row) => Row) | undefined;
   readonly config: Config;
+}
+
+/** Compiling an aggregate refuses one that would have to take rows back and can't. */
+function checkRetractions(plan: Plan): void {
+  plan.inputs.forEach(checkRetractions);
+  if (plan.kind !== "aggregate" && plan.kind !== "window-aggregate" && plan.kind !== "over") return;
+  const retracts =
+    plan.kind === "over" ? plan.domain && plan.frame.from > -Infinity : plan.inputs[0].changes !== "insert";
+  if (retracts) compileAggregates([...plan.calls].filter(isAggregate), { context: PLAIN, retracts });
 }
 
 /** In batch mode only the final rows leave a query. */
 export function finished(plan: Plan, config: Config): Plan {
   const pruned = prune(plan);
+  checkRetractions(pruned);
   return config.batch && pruned.changes !== "insert" ? make({ kind: "collapse" }, pruned) : pruned;
 }
 

@@ -7,7 +7,7 @@ import { project } from "../plan/project.js";
 import type { Join, TableSource } from "../syntax/tree.js";
 import type { Context } from "./context.js";
 import { completeJoin, type Source, scopeOf } from "./from.js";
-import { columnExprs, emptyPlan } from "./tables.js";
+import { columnExprs, emptyPlan, loosened } from "./tables.js";
 
 /** The table's fields that the conditions fix, and the left row's values for them. */
 function keysOf(conditions: readonly Expr[], width: number): Map<number, Expr> {
@@ -39,13 +39,10 @@ export function lookupJoin(
   }
   opened.checkOptions();
   const { name, type, primaryKey } = opened.spec;
-  const table = { name, lookup, primaryKey, fields: type.fields };
+  const table = { name, lookup, primaryKey, fields: type.fields.map(loosened) };
   const width = left.plan.columns.length;
   const outer = syntax.type === "left";
-  const stored = emptyPlan([
-    ...left.plan.columns,
-    ...type.fields.map((one) => ({ type: withNullable(one.type, outer || one.type.nullable) })),
-  ]);
+  const stored = emptyPlan([...left.plan.columns, ...table.fields]);
   const references = referencesTo(stored);
   let next = width;
   const own = columnExprs(context, opened.definition, (one) =>

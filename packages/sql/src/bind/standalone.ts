@@ -14,6 +14,7 @@ import { bindItems, type Item } from "./select.js";
 import { emptyPlan } from "./tables.js";
 
 const NO_TABLES: Names = {
+  currentDatabase: "",
   functions: new Map(),
   open({ at }) {
     throw new SqlError("No table can be read here. Use the row's own columns.", at);

@@ -1,6 +1,6 @@
 import { type DataType, type Field, InvalidJobError, type RowType } from "#rows";
 import type { MetadataTypes } from "../connector.js";
-import { cast, coerce, type Expr, sameType, withNullable } from "../expr/index.js";
+import { cast, coerce, type Expr, kindOf, sameType, withNullable } from "../expr/index.js";
 import { make } from "../plan/derive.js";
 import { range, referencesTo, substituted } from "../plan/exprs.js";
 import type { Plan, SourceTable } from "../plan/nodes.js";
@@ -128,6 +128,20 @@ export function checkDefinition(context: Context, definition: TableDefinition): 
   return columns.map(({ name }, index) => ({ name, type: exprs[index].type }));
 }
 
+function loosenedType(type: DataType): DataType {
+  if (type.kind === "array") return { ...type, nullable: true, element: loosenedType(type.element) };
+  if (kindOf(type) === "map" && type.kind === "map")
+    return { ...type, nullable: true, value: loosenedType(type.value) };
+  return type.kind === "row"
+    ? { ...type, nullable: true, fields: type.fields.map(loosened) }
+    : withNullable(type, true);
+}
+
+/** As in Flink, nothing checks NOT NULL on reading, so generated code must not count on it. */
+export function loosened({ name, type }: Field): Field {
+  return { name, type: loosenedType(type) };
+}
+
 function sourceTableOf(table: OpenTable): SourceTable {
   const { spec, definition, connectorName: connector, identity } = table;
   const scan = table.connector.scan?.(spec);
@@ -144,21 +158,9 @@ function sourceTableOf(table: OpenTable): SourceTable {
       one.kind === "metadata" ? [[one.key, metadataTypeOf(one, scan.metadata, table, "read")] as const] : [],
     ),
   );
-  const fields = [...spec.type.fields, ...[...metadata].map(([name, type]) => ({ name, type }))];
-  // A delete among upserts may hold only its key.
-  const loosened = fields.map((one, index) =>
-    spec.primaryKey?.includes(index) ? one : { ...one, type: withNullable(one.type, true) },
-  );
+  const fields = [...spec.type.fields, ...[...metadata].map(([name, type]) => ({ name, type }))].map(loosened);
   const { name, primaryKey, type } = spec;
-  return {
-    name,
-    identity,
-    connector,
-    scan,
-    primaryKey,
-    physicalCount: type.fields.length,
-    fields: scan.changes === "upsert" ? loosened : fields,
-  };
+  return { name, identity, connector, scan, primaryKey, fields, physicalCount: type.fields.length };
 }
 
 export function scanTable(context: Context, opened: OpenTable): Relation {

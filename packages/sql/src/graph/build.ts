@@ -1,4 +1,5 @@
 /** Turns plans into the runtime's graph. */
+
 import { isDeepStrictEqual } from "node:util";
 import type { BatchCodec, RowType } from "#rows";
 import type { Edge, Graph, Operator, Port } from "#runtime";
@@ -9,8 +10,8 @@ import { checksOf, enforce } from "../operators/constraints.js";
 import { partialCodecOf, preAggregate } from "../operators/grouping.js";
 import { lookupJoin } from "../operators/lookup-join.js";
 import { assignWindows, calc, expand, generate, passOn, valuesSource, watermarks } from "../operators/stateless.js";
-import { PLAIN, rowTypeOf, type Setting } from "../operators/support.js";
-import { isSubset } from "../plan/exprs.js";
+import { rowTypeOf, type Setting } from "../operators/support.js";
+import { isSubset, PLAIN } from "../plan/exprs.js";
 import type { Plan, PlanOf } from "../plan/nodes.js";
 import { digestOf, Nodes, type OperatorDraft } from "./nodes.js";
 import { Readers, scansIn } from "./sources.js";
@@ -76,7 +77,11 @@ class OutputBuilder {
       plan.changes === "update" && key !== undefined && plan.upsertKeys.some((own) => isSubset(key, own));
     const changes = updates ? sink.accepts : "insert";
     const type: RowType = { kind: "row", fields, nullable: false };
-    this.nodes.sink(name, withSchema(port, type), sink.sink({ metadata, changes, deletes: updates && !keepsKeys }));
+    const { convert } = output;
+    const input = convert
+      ? this.fused("convert", plan, port, (setting) => passOn(setting, convert))
+      : withSchema(port, type);
+    this.nodes.sink(name, input, sink.sink({ metadata, changes, deletes: updates && !keepsKeys }));
   }
 
   private portOf(plan: Plan, replacedBy?: ReplacedBy): Port {
@@ -176,6 +181,7 @@ class OutputBuilder {
         const exprs: ExprContext = {
           timeZone: config.timeZone,
           now: () => context.clock.now(),
+          random: () => context.random(),
           watermark: () => context.watermark,
         };
         return create({

@@ -1,4 +1,5 @@
 /** Operators that change the form of a changelog, or the order of its rows, and not its meaning. */
+
 import { RowKind } from "#rows";
 import type { ListTable, Operator, Timer, ValueTable } from "#runtime";
 import {
@@ -10,13 +11,13 @@ import {
   type Row,
 } from "../expr/index.js";
 import { identityOf } from "../plan/derive.js";
+import { BIGINT } from "../plan/exprs.js";
 import type { Plan, PlanOf } from "../plan/nodes.js";
 import { KeyMap, sameKey } from "./key-map.js";
 import type { Comparator } from "./ranking.js";
 import {
   adds,
   arrayOf,
-  COUNT,
   codecOf,
   Emitter,
   keyOfColumns,
@@ -119,7 +120,7 @@ export class Collapse extends TimedOperator {
 
   constructor({ inputs: [input] }: PlanOf<"collapse">, setting: Setting) {
     super(setting, "event");
-    this.rows = setting.context.state.values("rows", { codec: codecOf(tupleOf([rowTypeOf(input), COUNT])) });
+    this.rows = setting.context.state.values("rows", { codec: codecOf(tupleOf([rowTypeOf(input), BIGINT])) });
     this.keyOf = keyOfColumns(input, identityOf(input));
     this.keep = rowKeeper(rowTypeOf(input));
   }

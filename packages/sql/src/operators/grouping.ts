@@ -1,11 +1,13 @@
 /** What the aggregating operators share, and the partial aggregation that runs before their exchange. */
+
 import { anyBatchCodec, type BatchCodec, batchCodecOf, type PackedRows, type RowKind, type RowType } from "#rows";
 import type { Operator } from "#runtime";
 import { type Accumulator, type Aggregator, aggregateCall, compileAggregates } from "../aggregates/index.js";
 import { compileExpr, compileKey, compileProjection, type KeyValue, type Row } from "../expr/index.js";
+import { PLAIN } from "../plan/exprs.js";
 import type { PlanOf } from "../plan/nodes.js";
 import { KeyMap } from "./key-map.js";
-import { adds, PLAIN, rowKeeper, rowTypeOf, type Setting, tupleOf } from "./support.js";
+import { adds, rowKeeper, rowTypeOf, type Setting, tupleOf } from "./support.js";
 import { WindowClock } from "./window-clock.js";
 
 export type GroupingPlan = PlanOf<"aggregate" | "window-aggregate">;

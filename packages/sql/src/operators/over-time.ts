@@ -1,9 +1,9 @@
 import type { ListTable, MapTable, Timer, ValueTable } from "#runtime";
 import { type Accumulator, type Aggregator, compileAggregates } from "../aggregates/index.js";
 import { compileExpr, compileKey, type KeyValue, type Row } from "../expr/index.js";
-import { isAggregate } from "../plan/exprs.js";
+import { BIGINT, isAggregate } from "../plan/exprs.js";
 import type { PlanOf, Ranking, TimeDomain } from "../plan/nodes.js";
-import { COUNT, codecOf, rowKeeper, rowTypeOf, type Setting, tupleOf } from "./support.js";
+import { codecOf, rowKeeper, rowTypeOf, type Setting, tupleOf } from "./support.js";
 import { TimedOperator } from "./timed.js";
 
 /** The frame holds the rows numbered from `first` up to `count`. `times` counts the different times so far. */
@@ -44,7 +44,7 @@ export class OverTime extends TimedOperator {
     const { accumulatorType } = this.aggregator;
     this.partitions = state.values("partitions", {
       ttl,
-      codec: accumulatorType && codecOf(tupleOf([accumulatorType, COUNT, COUNT, COUNT, COUNT])),
+      codec: accumulatorType && codecOf(tupleOf([accumulatorType, BIGINT, BIGINT, BIGINT, BIGINT])),
     });
     this.waiting = state.lists("waiting", { codec: codecOf(type) });
     this.frames = retracts ? state.maps("frames", { codec: codecOf(type) }) : undefined;

@@ -2,9 +2,10 @@ import { RowKind } from "#rows";
 import type { Key, ListTable, MapTable, Operator } from "#runtime";
 import type { KeyValue, Row } from "../expr/index.js";
 import { identityOf } from "../plan/derive.js";
+import { BIGINT } from "../plan/exprs.js";
 import type { PlanOf } from "../plan/nodes.js";
 import { type JoinSide, joinSidesOf } from "./join-sides.js";
-import { adds, COUNT, codecOf, Emitter, keyOfColumns, type Rows, rowTypeOf, type Setting, tupleOf } from "./support.js";
+import { adds, codecOf, Emitter, keyOfColumns, type Rows, rowTypeOf, type Setting, tupleOf } from "./support.js";
 
 /** `copies` equal rows, each with `matches` partners. */
 type Entry = readonly [row: Row, copies: number, matches: number];
@@ -26,7 +27,7 @@ function withState(side: JoinSide, { context: { state } }: Setting, ttl: number 
     return { ...side, list: state.lists(name, { ttl, codec: codecOf(type) }) };
   return {
     ...side,
-    table: state.maps(name, { ttl, codec: codecOf(tupleOf([type, COUNT, COUNT])) }),
+    table: state.maps(name, { ttl, codec: codecOf(tupleOf([type, BIGINT, BIGINT])) }),
     identify: keyOfColumns(plan, identityOf(plan)),
     unique: plan.changes !== "insert" && plan.upsertKeys.length > 0,
   };

@@ -3,10 +3,11 @@ import type { Timer, ValueTable } from "#runtime";
 import type { Accumulator } from "../aggregates/index.js";
 import { compileExpr, compileKey, type KeyValue, type Row } from "../expr/index.js";
 import { identityOf } from "../plan/derive.js";
+import { BIGINT } from "../plan/exprs.js";
 import type { PlanOf } from "../plan/nodes.js";
 import { Grouping } from "./grouping.js";
 import { sameKey } from "./key-map.js";
-import { adds, arrayOf, COUNT, codecOf, keyOfColumns, rowKeeper, rowTypeOf, type Setting, tupleOf } from "./support.js";
+import { adds, arrayOf, codecOf, keyOfColumns, rowKeeper, rowTypeOf, type Setting, tupleOf } from "./support.js";
 import { TimedOperator } from "./timed.js";
 import { WindowClock } from "./window-clock.js";
 
@@ -68,7 +69,7 @@ class Sessions<C> extends TimedOperator {
     private readonly contents: Contents<C>,
   ) {
     super(setting, windowing.domain);
-    const codec = contents.type && codecOf<Session<C>[]>(arrayOf(tupleOf([COUNT, COUNT, contents.type])));
+    const codec = contents.type && codecOf<Session<C>[]>(arrayOf(tupleOf([BIGINT, BIGINT, contents.type])));
     this.sessions = setting.context.state.values("sessions", { codec });
     this.clock = new WindowClock(windowing);
     this.keyOf = compileKey(keys, setting.exprs);

@@ -29,8 +29,8 @@ export function calc(condition: Expr | undefined, exprs: readonly Expr[] | undef
   };
 }
 
-export function passOn({ context }: Setting): Operator<Row> {
-  return { process: ({ rows, kinds }) => context.out.emit({ rows, kinds }) };
+export function passOn({ context }: Setting, convert?: (row: Row) => Row): Operator<Row> {
+  return { process: ({ rows, kinds }) => context.out.emit({ rows: convert ? rows.map(convert) : rows, kinds }) };
 }
 
 /** Gives any number of rows for each row, with its kind. It may wait for the next operator, so it can't be fused. */
@@ -93,8 +93,8 @@ export function valuesSource({ rows }: PlanOf<"values">, timeZone: string): Sour
   return {
     name: "values",
     splits: () => [{ id: "values" }],
-    async *read(_, position = 0, { clock }) {
-      const exprs: ExprContext = { timeZone, now: () => clock.now() };
+    async *read(_, position = 0, context) {
+      const exprs: ExprContext = { timeZone, now: () => context.clock.now(), random: () => context.random() };
       for (let start = position; start < rows.length; start += VALUES_A_BATCH) {
         const part = rows.slice(start, start + VALUES_A_BATCH);
         yield { rows: part.map((row) => row.map((expr) => evaluate(expr, exprs))), position: start + part.length };

@@ -1,6 +1,7 @@
 import { copyValue, type DataType, detachString, RowKind, type RowType, type ValueCodec, valueCodecOf } from "#rows";
 import type { Batch, OperatorContext } from "#runtime";
 import { column, compileKey, type ExprContext, type KeyValue, type Row } from "../expr/index.js";
+import { PLAIN } from "../plan/exprs.js";
 import type { Plan } from "../plan/nodes.js";
 
 export type Rows = Batch<Row>;
@@ -17,9 +18,6 @@ export interface Setting {
   readonly upserts: boolean;
 }
 
-/** For expressions that read neither the clock nor the time zone. */
-export const PLAIN: ExprContext = { timeZone: "UTC", now: () => 0 };
-export const COUNT: DataType = { kind: "bigint", nullable: false };
 const BATCH_ROWS = 1024;
 
 export function adds(kind: RowKind): boolean {

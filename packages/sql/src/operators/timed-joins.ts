@@ -1,11 +1,12 @@
 /** Joins whose state the passing of time clears. */
+
 import { RowKind } from "#rows";
 import type { ListTable, MapTable, Timer } from "#runtime";
 import { compileExpr, compileJoinCondition, compileKey, type Expr, type KeyValue, type Row } from "../expr/index.js";
-import { allOf, BOOLEAN, shifted } from "../plan/exprs.js";
+import { allOf, BIGINT, BOOLEAN, shifted } from "../plan/exprs.js";
 import type { JoinStrategy, PlanOf } from "../plan/nodes.js";
 import { type JoinSide, joinSidesOf } from "./join-sides.js";
-import { adds, arrayOf, COUNT, codecOf, rowTypeOf, type Setting, tupleOf } from "./support.js";
+import { adds, arrayOf, codecOf, rowTypeOf, type Setting, tupleOf } from "./support.js";
 import { TimedOperator } from "./timed.js";
 import { WindowClock } from "./window-clock.js";
 
@@ -166,7 +167,7 @@ export class TemporalJoin extends TimedOperator {
     const [left, right] = plan.inputs;
     const condition = allOf(plan.conditions);
     this.sides = joinSidesOf(plan, exprs);
-    this.waiting = context.state.lists("waiting", { codec: codecOf(tupleOf([rowTypeOf(left), COUNT])) });
+    this.waiting = context.state.lists("waiting", { codec: codecOf(tupleOf([rowTypeOf(left), BIGINT])) });
     this.versions = context.state.maps("versions", { codec: codecOf(tupleOf([rowTypeOf(right), BOOLEAN])) });
     this.keyOf = versionKeysOf(plan, strategy).map((keys) => compileKey(keys, exprs));
     this.timeOf = timeFinders(plan, strategy.times, setting);

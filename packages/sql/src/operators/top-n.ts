@@ -2,13 +2,13 @@ import { RowKind } from "#rows";
 import type { Key, MapTable, Operator, Timer, ValueTable } from "#runtime";
 import { compileExpr, compileKey, compileRowEquality, type KeyValue, type Row } from "../expr/index.js";
 import { identityOf } from "../plan/derive.js";
+import { BIGINT } from "../plan/exprs.js";
 import type { PlanOf } from "../plan/nodes.js";
 import { KeyMap } from "./key-map.js";
 import { bagDiffer, Leaders, sortKeyMaker } from "./ranking.js";
 import {
   adds,
   arrayOf,
-  COUNT,
   codecOf,
   Emitter,
   keyOfColumns,
@@ -39,7 +39,7 @@ class Contenders {
     const sortKeyOf = sortKeyMaker(order);
     const identify = keyOfColumns(input, identityOf(input));
     this.entryOf = (row) => [...sortKeyOf(row), identify(row)];
-    this.table = context.state.maps("contenders", { ttl, codec: codecOf(tupleOf([rowTypeOf(input), COUNT])) });
+    this.table = context.state.maps("contenders", { ttl, codec: codecOf(tupleOf([rowTypeOf(input), BIGINT])) });
   }
 
   apply(key: KeyValue, row: Row, kind: RowKind): void {

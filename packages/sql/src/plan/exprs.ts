@@ -6,6 +6,7 @@ import {
   column,
   columnsOf,
   type Expr,
+  type ExprContext,
   evaluate,
   isDeterministic,
   remapColumns,
@@ -16,6 +17,9 @@ import type { OverCall, Plan, Step } from "./nodes.js";
 
 export const BIGINT: DataType = { kind: "bigint", nullable: false };
 export const BOOLEAN: DataType = { kind: "boolean", nullable: false };
+
+/** For expressions that read neither the clock nor the time zone. */
+export const PLAIN: ExprContext = { timeZone: "UTC", now: () => 0 };
 
 export function range(from: number, to: number): number[] {
   return Array.from({ length: to - from }, (_, index) => from + index);
@@ -59,7 +63,7 @@ export function allOf(conditions: readonly Expr[]): Expr | undefined {
 /** The value of an expression that is the same for every row, or undefined. */
 export function constantOf(expr: Expr): unknown {
   if (columnsOf(expr).length > 0 || !isDeterministic(expr)) return undefined;
-  return evaluate(expr, { timeZone: "UTC", now: () => 0 });
+  return evaluate(expr, PLAIN);
 }
 
 const MIRRORED: Readonly<Record<string, string>> = { "=": "=", "<": ">", "<=": ">=", ">": "<", ">=": "<=" };

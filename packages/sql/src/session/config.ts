@@ -125,6 +125,10 @@ export class Config {
     this.waitsForInserts = options.boolean("table.dml-sync");
     this.jobName = options.get("pipeline.name");
     this.stateRoot = options.get("execution.checkpointing.dir")?.replace(/^file:(\/\/)?/, "");
+    if (this.stateRoot?.includes("://")) {
+      this.stateRoot = undefined;
+      options.asked.delete("execution.checkpointing.dir");
+    }
     // Checkpoints are always aligned, which meets either mode.
     options.choice("execution.checkpointing.mode", ["EXACTLY_ONCE", "AT_LEAST_ONCE"], "EXACTLY_ONCE");
     this.runOptions = runOptionsOf(options);

@@ -1,0 +1,200 @@
+import { basename, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import {
+  csvFormat,
+  DEFAULT_PARTITION,
+  eachLine,
+  type FileFormat,
+  type FileInfo,
+  fileSink,
+  files,
+  jsonFormat,
+  partitionsOf,
+} from "#files";
+import { type DataType, RecordError, type RowType, textReader, within } from "#rows";
+import type { Source } from "#runtime";
+import {
+  type Connector,
+  type Format,
+  type Projection,
+  type Row,
+  type TableSpec,
+  valuePrinter,
+  wholePattern,
+} from "#sql";
+import { lookupInMemory } from "./lookups.js";
+
+/** With watermarks a worker reads several files at once, or the first would close no window until the last began. */
+const FILES_AT_ONCE = 16;
+const TEXT: DataType = { kind: "string", nullable: false };
+const FILE_METADATA: Readonly<Record<string, readonly [DataType, (file: FileInfo) => unknown]>> = {
+  "file.path": [TEXT, ({ path }) => resolve(path)],
+  "file.name": [TEXT, ({ path }) => basename(path)],
+  "file.size": [{ kind: "bigint", nullable: false }, ({ size }) => size],
+  "file.modification-time": [
+    { kind: "instant", precision: 3, nullable: false },
+    ({ modified }) => Math.floor(modified),
+  ],
+};
+
+function pathOf({ options }: TableSpec): string {
+  const path = options.required("path");
+  if (/^file:/i.test(path))
+    return path.startsWith("file:///") && !path.includes("?") ? path.slice(7) : fileURLToPath(path);
+  if (/^\w+:\/\//.test(path))
+    throw options.error("path", "names a remote file system, which is not supported. Mount it, and give its folder.");
+  return path;
+}
+
+/** The columns that files hold: those that aren't in the names of their folders. */
+function storedOf({ type, partitionKeys }: TableSpec): { positions: number[]; type: RowType } {
+  const positions = [...type.fields.keys()].filter((index) => !partitionKeys.includes(index));
+  return { positions, type: { ...type, fields: positions.map((index) => type.fields[index]) } };
+}
+
+/** `slots` gives each column of a row: a position in `type`, or undefined for a NULL that is filled in later. */
+function fileFormatOf(format: Format, type: RowType, slots: readonly (number | undefined)[]): FileFormat<unknown[]> {
+  const { plain } = format;
+  const schema = { type, form: "compact" } as const;
+  if (plain?.syntax === "json") return jsonFormat(schema, { ...plain.reading, project: slots }, plain.writing);
+  if (plain)
+    return csvFormat(
+      schema,
+      { ...plain.reading, project: slots, header: plain.skipsFirstLine && "skip" },
+      plain.writing,
+    );
+  const columns = slots.filter((slot) => slot !== undefined);
+  const decode = format.decoder(type, { columns, metadata: [] });
+  return {
+    decoder: () => ({
+      decode: eachLine((line, out) => {
+        const start = out.rows.length;
+        if (format.changes !== "insert") out.kinds ??= [];
+        decode(line, out.rows, out.kinds ?? []);
+        for (let index = start; columns.length < slots.length && index < out.rows.length; index++) {
+          const values = out.rows[index];
+          out.rows[index] = slots.map((slot) => (slot === undefined ? null : values.shift()));
+        }
+      }),
+    }),
+    encoder() {
+      const encode = format.encoder(type);
+      return {
+        extension: format.changes === "insert" ? "txt" : "jsonl",
+        changes: true,
+        write(out, row, kind) {
+          out.raw(encode(row, kind) ?? new Uint8Array());
+          out.byte(10);
+        },
+      };
+    },
+  };
+}
+
+function partitionValue({ type, options }: TableSpec, index: number, { path }: FileInfo): unknown {
+  const { name, type: own } = type.fields[index];
+  const text = partitionsOf(path).get(name);
+  if (text === undefined)
+    throw new RecordError(`the file is in no folder named ${name}=…, which the table's PARTITIONED BY needs.`);
+  try {
+    return text === (options.get("partition.default-name") ?? DEFAULT_PARTITION) ? null : textReader(own)(text);
+  } catch (error) {
+    throw within(name, error);
+  }
+}
+
+function sourceOf(table: TableSpec, format: Format, { columns, metadata }: Projection, watch?: number): Source<Row> {
+  const stored = storedOf(table);
+  const slots = [
+    ...columns.map((index) => (stored.positions.includes(index) ? stored.positions.indexOf(index) : undefined)),
+    ...metadata.map(() => undefined),
+  ];
+  const inner = fileFormatOf(format, stored.type, slots);
+  const filled = [...slots.keys()].filter((slot) => slots[slot] === undefined);
+  const decoder: FileFormat<unknown[]>["decoder"] = (file) => {
+    const own = inner.decoder(file);
+    const values = filled.map((slot) =>
+      slot < columns.length
+        ? partitionValue(table, columns[slot], file)
+        : FILE_METADATA[metadata[slot - columns.length]][1](file),
+    );
+    const decode: typeof own.decode = (bytes, last, out) => {
+      const start = out.rows.length;
+      const taken = own.decode(bytes, last, out);
+      for (const [index, slot] of filled.entries())
+        for (let row = start; row < out.rows.length; row++) out.rows[row][slot] = values[index];
+      return taken;
+    };
+    return { ...own, decode };
+  };
+  const pattern = wholePattern(table.options, "source.path.regex-pattern");
+  return files(pathOf(table), {
+    format: { decoder },
+    watch: watch ?? false,
+    filter: (path) => pattern?.test(resolve(path)) ?? true,
+    concurrentFiles: table.hasWatermark ? FILES_AT_ONCE : 1,
+  });
+}
+
+export const filesystemConnector: Connector = {
+  keys: `path format source.monitor-interval source.path.regex-pattern source.report-statistics partition.default-name
+    partition.time-extractor.* sink.rolling-policy.* sink.partition-commit.* sink.shuffle-by-partition.enable
+    auto-compaction compaction.file-size`.split(/\s+/),
+  scan(table) {
+    const format = table.format("format");
+    const watch = table.options.duration("source.monitor-interval");
+    pathOf(table);
+    return {
+      changes: format.changes,
+      bounded: watch === undefined,
+      metadata: Object.fromEntries(Object.entries(FILE_METADATA).map(([key, [type]]) => [key, type])),
+      source: (projection) => sourceOf(table, format, projection, watch),
+    };
+  },
+  lookup(table) {
+    const format = table.format("format");
+    if (format.changes !== "insert")
+      throw table.options.error("format", "must be csv, json or raw in a table that is looked up.");
+    return lookupInMemory((columns) => sourceOf(table, format, { columns, metadata: [] }));
+  },
+  sink(table) {
+    const { options, partitionKeys, type, timeZone } = table;
+    const format = table.format("format");
+    const stored = storedOf(table);
+    const inner = fileFormatOf(format, stored.type, []) as Required<FileFormat<unknown[]>>;
+    const encoder: FileFormat<Row>["encoder"] = () => {
+      const own = inner.encoder(undefined);
+      if (partitionKeys.length === 0) return own;
+      return {
+        ...own,
+        write: (out, row, kind) =>
+          own.write(
+            out,
+            stored.positions.map((index) => row[index]),
+            kind,
+          ),
+      };
+    };
+    const folders = partitionKeys.map((index) => ({
+      index,
+      name: type.fields[index].name,
+      print: valuePrinter(type.fields[index].type, timeZone),
+    }));
+    const unnamed = options.get("partition.default-name");
+    const partitionBy = (row: Row) =>
+      Object.fromEntries(
+        folders.map(({ index, name, print }) => [
+          name,
+          (typeof row[index] === "boolean" ? String(row[index]) : print(row[index])) || unnamed,
+        ]),
+      );
+    const marks = options.get("sink.partition-commit.policy.kind")?.includes("success-file");
+    const sink = fileSink<Row>(pathOf(table), {
+      format: { decoder: inner.decoder, encoder },
+      partitionBy: folders.length > 0 ? partitionBy : undefined,
+      maxFileSize: options.size("sink.rolling-policy.file-size"),
+      successFile: marks ? (options.get("sink.partition-commit.success-file.name") ?? "_SUCCESS") : undefined,
+    });
+    return { accepts: format.changes, sink: () => sink };
+  },
+};

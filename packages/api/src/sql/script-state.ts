@@ -1,0 +1,49 @@
+/**
+ * Where each of a script's jobs keeps its state. One has the state folder itself, and the others have folders within
+ * it. A job is recognised by the sinks in a folder's checkpoint, so an edit may add jobs before it or after it.
+ */
+import { basename, join } from "node:path";
+import { defaultStateOf, type HostedRunOptions, nodeHost } from "#runtime";
+import { definedIn } from "#sql";
+import { openCheckpoint, readHead } from "#state";
+import type { ScriptJob } from "./script.js";
+
+export const LATER_JOBS = "inserts";
+
+export interface ScriptPart {
+  readonly job: ScriptJob;
+  readonly options: HostedRunOptions;
+}
+
+function folderOf(state: string, sink: string): string {
+  return join(state, LATER_JOBS, basename(defaultStateOf(sink)));
+}
+
+/** The jobs that are still to be run or checked, in order, each with its options. */
+export async function partsOf(jobs: readonly ScriptJob[], given: HostedRunOptions): Promise<ScriptPart[]> {
+  const host = given.host ?? nodeHost;
+  const { state, fresh } = given;
+  const parts = jobs.map((job) => ({ job, options: { ...job.options, ...definedIn(given) } }));
+  if (jobs.length === 1 && !state) return parts;
+  // What can't be read is left for the job that meets it, which explains it.
+  const headOf = (folder: string) => (fresh ? undefined : readHead(host.openStorage(folder)).catch(() => undefined));
+  const ownerOf = async (folder: string): Promise<number> => {
+    const stored = await openCheckpoint(host, folder).catch(() => undefined);
+    const found = jobs.findIndex(({ sinks }) => stored?.manifest.operators.some(({ id }) => sinks.includes(id)));
+    return Math.max(0, found);
+  };
+  const from = parts.find(({ options }) => options.from !== undefined)?.options.from;
+  const restored = from === undefined ? 0 : await ownerOf(from);
+  const owner = state && (await headOf(state)) ? await ownerOf(state) : restored;
+  const placed: ScriptPart[] = [];
+  for (const [index, { job, options }] of parts.entries()) {
+    let folder = state && index !== owner ? folderOf(state, job.sinks[0]) : state;
+    for (const sink of state ? job.sinks : [])
+      if (await headOf(folderOf(state as string, sink))) folder = folderOf(state as string, sink);
+    // A savepoint is taken after the jobs before its own have finished.
+    const earlier = folder && placed.length > 0 && (await headOf(folder))?.restoredFrom !== undefined;
+    if (index === restored || earlier) placed.length = 0;
+    placed.push({ job, options: { ...options, state: folder, from: index === restored ? from : undefined } });
+  }
+  return placed;
+}

@@ -1,0 +1,139 @@
+import {
+  ByteWriter,
+  csvReader,
+  csvWriter,
+  type JsonReadOptions,
+  type JsonWriteOptions,
+  jsonReader,
+  jsonWriter,
+  type RecordWriter,
+  RowKind,
+  type RowType,
+  type Schema,
+} from "#rows";
+import type { Format, MessageEncoder } from "../connector.js";
+import type { Row } from "../expr/index.js";
+import type { TableOptions } from "../table-options.js";
+
+export const JSON_KEYS = [
+  "ignore-parse-errors",
+  "timestamp-format.standard",
+  "map-null-key.mode",
+  "map-null-key.literal",
+  "encode.decimal-as-plain-number",
+  "encode.ignore-null-fields",
+];
+
+const CSV_KEYS = `field-delimiter quote-character disable-quote-character escape-character null-literal
+  array-element-delimiter allow-comments ignore-parse-errors write-bigdecimal-in-scientific-notation trim-spaces
+  empty-string-as-null ignore-trailing-unmappable fail-on-missing-columns ignore-first-line allow-trailing-comma`.split(
+  /\s+/,
+);
+
+export function schemaOf<T = unknown[]>(type: RowType): Schema<T> {
+  return { type, form: "compact" };
+}
+
+export function messageEncoder<T>(write: RecordWriter<T>, recordOf: (row: Row, kind: RowKind) => T): MessageEncoder {
+  const out = new ByteWriter(1024);
+  return (row, kind) => {
+    out.length = 0;
+    write(out, recordOf(row, kind));
+    return Buffer.from(out.bytes.subarray(0, out.length));
+  };
+}
+
+export function jsonOptionsOf(options: TableOptions): { reading: JsonReadOptions; writing: JsonWriteOptions } {
+  const isoTimestamps = options.choice("timestamp-format.standard", ["SQL", "ISO-8601"], "SQL") !== "SQL";
+  const nullKeys = options.choice("map-null-key.mode", ["FAIL", "DROP", "LITERAL"], "FAIL");
+  return {
+    reading: { flink: { ignoreErrors: options.boolean("ignore-parse-errors"), isoTimestamps } },
+    writing: {
+      flink: { plainDecimals: options.boolean("encode.decimal-as-plain-number") },
+      timestampSeparator: isoTimestamps ? "T" : " ",
+      omitNulls: options.boolean("encode.ignore-null-fields"),
+      nullKeys: {
+        FAIL: undefined,
+        DROP: "drop" as const,
+        LITERAL: { literal: options.get("map-null-key.literal") ?? "null" },
+      }[nullKeys],
+    },
+  };
+}
+
+function plainFormat(plain: NonNullable<Format["plain"]>): Format {
+  const [readerOf, writerOf] = plain.syntax === "csv" ? [csvReader, csvWriter] : [jsonReader, jsonWriter];
+  const reader: NonNullable<Format["reader"]> = (type, projection) =>
+    readerOf(schemaOf(type), { ...plain.reading, project: projection?.columns });
+  return {
+    name: plain.syntax,
+    changes: "insert",
+    metadata: {},
+    plain,
+    reader,
+    decoder(type, projection) {
+      const records = reader(type, projection);
+      return (message, rows, kinds) => {
+        for (const row of message ? records.read(message) : []) {
+          rows.push(row);
+          kinds.push(RowKind.insert);
+        }
+      };
+    },
+    encoder: (type) => messageEncoder(writerOf(schemaOf<Row>(type), { ...plain.writing, lineEnd: "" }), (row) => row),
+  };
+}
+
+export function json(options: TableOptions): Format {
+  options.allowOnly([...JSON_KEYS, "fail-on-missing-field", "decode.json-parser.enabled"], "the format json");
+  const { reading, writing } = jsonOptionsOf(options);
+  const failOnMissingField = options.boolean("fail-on-missing-field");
+  if (failOnMissingField && reading.flink?.ignoreErrors) {
+    throw options.error("fail-on-missing-field", "can't be used with ignore-parse-errors. Keep one.");
+  }
+  return plainFormat({ syntax: "json", reading: { ...reading, failOnMissingField }, writing });
+}
+
+function characterOf(options: TableOptions, key: string): string | undefined {
+  const escapes: Readonly<Record<string, string>> = { "\\t": "\t", "\\n": "\n", "\\r": "\r", "\\\\": "\\" };
+  const given = options.get(key);
+  const character = given?.replace(
+    /^\\(?:[tnr\\]|u([0-9a-f]{4})|([0-7]{1,3}))$/i,
+    (whole, hex?: string, octal?: string) =>
+      hex || octal
+        ? String.fromCharCode(Number.parseInt((hex ?? octal) as string, hex ? 16 : 8))
+        : (escapes[whole] ?? whole),
+  );
+  if (character === undefined || character.length === 1) return character;
+  throw options.error(key, `is '${given}', but must be one character, such as ';' or '\\t'.`);
+}
+
+export function csv(options: TableOptions): Format {
+  options.allowOnly(CSV_KEYS, "the format csv");
+  const quote = characterOf(options, "quote-character");
+  const unquoted = options.boolean("disable-quote-character");
+  if (unquoted && quote !== undefined)
+    throw options.error("quote-character", "can't be used with disable-quote-character. Keep one.");
+  const syntax = {
+    delimiter: characterOf(options, "field-delimiter"),
+    quote: unquoted ? null : quote,
+    escape: characterOf(options, "escape-character"),
+    nullText: options.get("null-literal"),
+    arrayDelimiter: options.get("array-element-delimiter"),
+  };
+  const trailingCommas = options.boolean("allow-trailing-comma", true) ? "empty" : "none";
+  return plainFormat({
+    syntax: "csv",
+    skipsFirstLine: options.boolean("ignore-first-line"),
+    reading: {
+      ...syntax,
+      flink: { ignoreErrors: options.boolean("ignore-parse-errors") },
+      comments: options.boolean("allow-comments"),
+      trim: options.boolean("trim-spaces"),
+      emptyAsNull: options.boolean("empty-string-as-null"),
+      extraCells: options.boolean("ignore-trailing-unmappable") ? "any" : trailingCommas,
+      allowShortRecords: !options.boolean("fail-on-missing-columns"),
+    },
+    writing: { ...syntax, flink: { plainDecimals: !options.boolean("write-bigdecimal-in-scientific-notation", true) } },
+  });
+}

@@ -1,0 +1,101 @@
+import type { Settings } from "#runtime";
+import type { OpenTable } from "../bind/context.js";
+import { physicalTypeOf, positionsOf } from "../bind/tables.js";
+import type { Connector, Format, TableSpec } from "../connector.js";
+import { canalJson } from "../formats/canal.js";
+import { debeziumJson } from "../formats/debezium.js";
+import { csv, json } from "../formats/plain.js";
+import { raw } from "../formats/raw.js";
+import { maskSecrets, SqlError, suggest } from "../syntax/errors.js";
+import type { Hint, Option, TableDefinition } from "../syntax/tree.js";
+import { TableOptions, withEnvironment } from "../table-options.js";
+import type { Config } from "./config.js";
+
+const FORMATS: Readonly<Record<string, (options: TableOptions) => Format>> = {
+  csv,
+  json,
+  raw,
+  "debezium-json": debeziumJson,
+  "canal-json": canalJson,
+};
+
+/** Every table takes these. All workers read and write, and a watermark follows each row, so most change nothing. */
+const COMMON_KEYS = ["connector", "scan.parallelism", "sink.parallelism", "scan.watermark.*"];
+
+export function optionsOf(options: readonly Option[], at: Option["at"], settings: Settings): TableOptions {
+  const environment = { ...process.env, ...settings };
+  return new TableOptions(
+    options.map((option) => withEnvironment(option, environment)),
+    at,
+  );
+}
+
+export function printOptions(options: readonly Pick<Option, "key" | "value">[]): string[] {
+  const quoted = (text: string): string => `'${text.replaceAll("'", "''")}'`;
+  return options.map(({ key, value }) => maskSecrets(`${quoted(key)} = ${quoted(value)}`).replace(/\*{2,}/g, "******"));
+}
+
+export interface TableSetting {
+  readonly config: Config;
+  readonly settings: Settings;
+  connectorFor(options: TableOptions): Connector;
+}
+
+export function openTable(
+  path: readonly string[],
+  definition: TableDefinition,
+  hints: readonly Hint[],
+  setting: TableSetting,
+): OpenTable {
+  const { config, settings } = setting;
+  const hinted = hints.filter(({ name }) => name === "OPTIONS");
+  if (hinted.length > 0 && !config.allowsHints) {
+    throw new SqlError(
+      "Option hints are turned off. SET 'table.dynamic-table-options.enabled' = 'true'.",
+      hinted[0].at,
+    );
+  }
+  const options = optionsOf(
+    [...definition.options, ...hinted.flatMap((hint) => hint.options)],
+    definition.at,
+    settings,
+  );
+  const connector = setting.connectorFor(options);
+  const connectorName = options.required("connector");
+  const type = physicalTypeOf(definition);
+  const formatKeys: string[] = [];
+  const spec: TableSpec = {
+    name: path[2],
+    type,
+    options,
+    settings,
+    timeZone: config.timeZone,
+    hasWatermark: definition.watermark !== undefined,
+    primaryKey: definition.primaryKey && positionsOf(definition.primaryKey, type.fields),
+    partitionKeys: positionsOf(definition.partitionedBy, type.fields),
+    format(key) {
+      options.required(key);
+      const name = options.choice(key, Object.keys(FORMATS), "");
+      const prefix = key.replace(/format$/, `${name}.`);
+      formatKeys.push(key, `${prefix}*`);
+      return FORMATS[name](options.under(prefix));
+    },
+  };
+  const shown = printOptions(Object.entries(options.toRecord()).map(([key, value]) => ({ key, value })));
+  return {
+    kind: "table",
+    path,
+    identity: JSON.stringify([path, type, shown]),
+    definition,
+    spec,
+    connector,
+    connectorName,
+    checkOptions: () =>
+      options.allowOnly([...COMMON_KEYS, ...connector.keys, ...formatKeys], `the connector ${connectorName}`),
+  };
+}
+
+export function unknownChoice(options: TableOptions, key: string, known: readonly string[]): SqlError {
+  const name = options.required(key);
+  return options.error(key, `names '${name}', which is not supported.${suggest(name, known)}`);
+}
