@@ -74,9 +74,9 @@ export async function startServer({ program, template, initialize, settings }) {
     killAtExit();
     throw new Error(`${program} did not start:\n${(await readFile(log, "utf8")).slice(-4000)}`);
   }
-  async function end(signal) {
+  async function kill() {
     root.destroy();
-    if (running() && server.kill(signal)) await once(server, "exit");
+    if (running() && server.kill("SIGKILL")) await once(server, "exit");
   }
   process.once("exit", killAtExit);
   await launch();
@@ -93,14 +93,14 @@ export async function startServer({ program, template, initialize, settings }) {
     connect,
     /** Runs statements as root, always in the same session. */
     query: async (sql, values) => (await root.query(sql, values))[0],
-    /** Shuts the server down, and starts it again on the same data and port. */
+    /** Kills the server with SIGKILL, and starts it again on the same data and port. */
     async restart() {
-      await end("SIGTERM");
+      await kill();
       await launch();
     },
     async stop() {
       process.off("exit", killAtExit);
-      await end("SIGKILL");
+      await kill();
       await rm(folder, { recursive: true, force: true });
     },
   };

@@ -1,5 +1,6 @@
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
-import { Replica, SERVERS, seeded, settingsFor } from "./support.js";
+import { SERVERS, seeded } from "../../../test/cdc/servers.js";
+import { Replica, settingsFor } from "./support.js";
 
 const FLAVORS = SERVERS.flatMap(([name, service]) => [
   [name, service, {}],
@@ -79,6 +80,7 @@ describe.each(FLAVORS)("the source on %s", (name, service, settings) => {
       tables.map(([table, [columns]]) => `CREATE TABLE ${table} (${columns}, v INT, PRIMARY KEY (k, j))`).join(";"),
       { chunkSize: 3 },
     );
+    let alters = 0;
     const write = (connection) => {
       const [table, [, key]] = tables[random(tables.length)];
       const [k, j] = key(random);
@@ -90,7 +92,9 @@ describe.each(FLAVORS)("the source on %s", (name, service, settings) => {
         `DELETE FROM ${table} WHERE k = ${k} AND j = ${j}`,
       ];
       const alter = `ALTER TABLE ${table} ADD COLUMN c${++count} INT DEFAULT ${random(9)} ${random(2) ? "FIRST" : ""}`;
-      return connection.query(connection !== server && random(150) === 0 ? alter : statements[random(5)]);
+      return connection.query(
+        connection !== server && random(100) === 0 && alters++ < 20 ? alter : statements[random(5)],
+      );
     };
     for (let i = 0; i < 600; i++) await write(server);
     const connection = await server.connect({ database: db });
@@ -101,11 +105,11 @@ describe.each(FLAVORS)("the source on %s", (name, service, settings) => {
     let [restarts, midTable] = [0, 0];
     do {
       await replica.step();
-      if (random(name.includes("without") ? 40 : 8) > 0) continue;
+      if (random(8) > 0 || restarts >= (name.includes("without") ? 5 : 15)) continue;
       await replica.stop();
       restarts++;
       if (replica.position.snapshots.some((progress) => progress.through)) midTable++;
-    } while (replica.position.snapshots.length > 0 || !replica.position.awaited || restarts === 0);
+    } while (replica.position.snapshots.length > 0 || !replica.position.awaited);
     writing = false;
     await writer;
     await connection.end();

@@ -1,12 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import * as mariadb from "../../../test/services/mariadb.js";
-import * as mysql from "../../../test/services/mysql.js";
 import { USER } from "../../../test/services/mysql-server.js";
-import { missing } from "../../../test/services/support.js";
 import { identityOf, idOf, keyIndexes } from "../dist/changes.js";
 import { mysqlChanges } from "../dist/mysql/source.js";
-
-export const SERVERS = Object.entries({ mariadb, mysql }).filter(([name, service]) => !missing(name, service));
 
 export function settingsFor(server, database, more = {}) {
   return {
@@ -131,12 +126,4 @@ export class Replica {
       this.tables.set(id, { schema: change.table, rows });
     }
   }
-}
-
-export function seeded(seed) {
-  let state = seed;
-  return (below) => {
-    state = (Math.imul(state, 1103515245) + 12345) >>> 0;
-    return (state >>> 8) % below;
-  };
 }

@@ -1,6 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { SERVERS, seeded } from "../../../test/cdc/servers.js";
 import { printerOf } from "../dist/conversion.js";
-import { Replica, SERVERS, seeded, settingsFor } from "./support.js";
+import { Replica, settingsFor } from "./support.js";
 
 /** A column's type, and values as SQL with the text that they must be read as. One item stands for both. */
 const COMMON = [

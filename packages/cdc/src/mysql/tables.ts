@@ -176,13 +176,13 @@ export class Tables {
         const table = this.capture(effect.table);
         const { origins, stale } = effect;
         const sameKey = String(table.key.map((index) => origins[index])) === String(before?.definition.key);
-        if (progress) snapshots.start(table, progress);
+        if (progress) snapshots.resume(table, progress);
         if (progress?.through && before && (!sameKey || keyShape(before) !== keyShape(table))) this.reordered(table);
         return { kind: "alter", table: table.schema, origins, stale };
       }
       case "prune":
       case "rewrite":
-        if (before && progress) snapshots.start(before, progress);
+        if (before && progress) snapshots.resume(before, progress);
         return effect;
       default:
         snapshots.cancel(id);

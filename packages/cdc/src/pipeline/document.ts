@@ -87,7 +87,12 @@ export function readDocument(given: string, name: string): PipelineDocument {
   function optionsOf(node: unknown, what: string, prefix = ""): Option[] {
     if (prefix.length > 1000) throw new InvalidJobError(`${name} is nested too deeply.`);
     return entriesOf(node, what).flatMap(({ key, value, at }) => {
-      if (isMap(resolve(value))) return optionsOf(value, key, `${prefix}${key}.`);
+      const isSecret = key.endsWith("password");
+      // YAML would take these for a comment or an anchor, and the password for empty.
+      if (isSecret && textOf(value) === "" && /^[^:\n]*:[ \t]*[#&]\S/.test(text.slice(at.offset))) {
+        throw new SqlError(`A value starts with # or &. ${QUOTE_HINT}`, at);
+      }
+      if (!isSecret && isMap(resolve(value))) return optionsOf(value, key, `${prefix}${key}.`);
       return [withEnvironment({ key: prefix + key, value: textOf(value), at }, process.env)];
     });
   }

@@ -66,8 +66,8 @@ export class Layout {
   }
 
   private mapperOf(feed: Feed): (row: readonly unknown[]) => readonly unknown[] {
-    let map = this.mappers.get(feed);
-    if (!map) this.mappers.set(feed, (map = this.createMapper(feed)));
+    const map = this.mappers.get(feed) ?? this.createMapper(feed);
+    this.mappers.set(feed, map);
     return map;
   }
 

@@ -83,9 +83,14 @@ export class Snapshots {
   }
 
   start(table: CapturedTable, progress: SnapshotProgress): void {
+    this.resume(table, progress);
+    this.delay(this.grace);
+  }
+
+  /** After a statement on the table, which had to wait until every earlier change to it was visible. */
+  resume(table: CapturedTable, progress: SnapshotProgress): void {
     this.tasks.set(table.id, { table, progress, planned: progress.through, changes: new Map() });
     this.stored = undefined;
-    this.delay(this.grace);
   }
 
   cancel(id: string): void {

@@ -46,9 +46,13 @@ const SHAPES = "Point LineString Polygon MultiPoint MultiLineString MultiPolygon
 export function geometryText(bytes: Buffer): string {
   if (bytes.length === 0) return "";
   let at = 4;
-  const count = () => bytes.readUInt32LE((at += 4) - 4);
+  const pass = (size: number) => {
+    at += size;
+    return at - size;
+  };
+  const count = () => bytes.readUInt32LE(pass(4));
   const list = <T>(item: () => T): T[] => Array.from({ length: count() }, item);
-  const point = () => [bytes.readDoubleLE((at += 16) - 16), bytes.readDoubleLE(at - 8)];
+  const point = () => [bytes.readDoubleLE(pass(8)), bytes.readDoubleLE(pass(8))];
   function shape(): { type: string; coordinates?: unknown; geometries?: unknown } {
     at++;
     const type = SHAPES[count() - 1];

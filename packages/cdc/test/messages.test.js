@@ -1,0 +1,130 @@
+import { readFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { KIND_NAMES } from "../dist/changes.js";
+import { printerOf } from "../dist/conversion.js";
+import { messageChanges } from "../dist/messages/source.js";
+
+/** Reads messages, one a batch, and gives the key and each row as text. */
+async function read(format, messages, from) {
+  const source = {
+    splits: () => [{ id: "t-0" }],
+    async *read(_, start = 0) {
+      for (let offset = start; offset < messages.length; offset++) {
+        const [value, key = '{"id":1}'] = [messages[offset]].flat();
+        const bytes = value && Buffer.from(typeof value === "string" ? value : JSON.stringify(value));
+        yield {
+          rows: [{ topic: "t", partition: 0, offset, key: Buffer.from(key), value: bytes }],
+          position: offset + 1,
+        };
+      }
+    },
+  };
+  const result = { rows: [], rejected: [], warnings: [] };
+  const context = { log: { warn: (message) => result.warnings.push(message) } };
+  const reader = messageChanges(source, { format, timeZone: "UTC", wanted: ({ name }) => name !== "other" }).open(
+    from,
+    context,
+  );
+  for await (const event of reader.events()) {
+    if (event.kind === "schema") continue;
+    result.rejected.push(...event.rejected);
+    for (const { table, rows, kinds } of event.changes) {
+      const text = (value, at) => (value === null ? "NULL" : printerOf(table.columns[at].type, "UTC")(value));
+      result.rows.push(...rows.map((row, index) => `${KIND_NAMES[kinds[index]]} ${row.map(text).join("|")}`));
+    }
+  }
+  const [table] = reader.position().tables;
+  return { ...result, key: table?.key };
+}
+
+const source = { db: "shop", table: "item" };
+const debezium = (after, op = "c") => `{"op":"${op}","source":${JSON.stringify(source)},"after":${after}}`;
+
+test("Debezium's encoded dates and decimals are read by their schema", async () => {
+  const fields = [
+    { field: "id", type: "int64" },
+    { field: "day", type: "int32", name: "io.debezium.time.Date" },
+    { field: "at", type: "int64", name: "io.debezium.time.Timestamp" },
+    { field: "fine", type: "int64", name: "io.debezium.time.MicroTimestamp" },
+    { field: "zoned", type: "string", name: "io.debezium.time.ZonedTimestamp" },
+    { field: "span", type: "int64", name: "io.debezium.time.MicroTime" },
+    { field: "price", type: "bytes", name: "org.apache.kafka.connect.data.Decimal", parameters: { scale: "2" } },
+    { field: "debt", type: "bytes", name: "org.apache.kafka.connect.data.Decimal", parameters: { scale: "2" } },
+    { field: "raw", type: "bytes" },
+  ];
+  const after = {
+    id: 1,
+    day: 19845,
+    at: 1714644000000,
+    fine: -1,
+    zoned: "2024-05-02T09:30:00+09:00",
+    span: -3600000001,
+    price: "BNI=",
+    debt: "+y4=",
+    raw: "AP8=",
+  };
+  const message = { schema: { fields: [{ field: "after", fields }] }, payload: { op: "r", source, after } };
+  const { rows, key } = await read("debezium-json", [[message, '{"schema":{},"payload":{"id":1}}']]);
+  expect(rows).toEqual([
+    "+I 1|2024-05-02|2024-05-02 10:00:00.000000|1969-12-31 23:59:59.999999|2024-05-02 00:30:00.000000|-01:00:00.000001|12.34|-12.34|00ff",
+  ]);
+  expect(key).toEqual(["id"]);
+});
+
+test("without a schema, columns are added and widened so that no digit is lost", async () => {
+  const { rows } = await read("debezium-json", [
+    debezium('{"id":9007199254740993,"n":1,"later":null}'),
+    debezium('{"id":2,"n":0.30000000000000004,"later":{"a":1e999}}', "u"),
+    debezium('{"id":3,"n":"many"}'),
+  ]);
+  expect(rows).toEqual(["+I 9007199254740993|1", '+U 2|0.300000000000000040|{"a":1e999}', "+I 3|many|NULL"]);
+});
+
+test("a message that is no change is passed over, and a bad one is named", async () => {
+  const { rows, rejected, warnings } = await read("debezium-json", [
+    null,
+    { ddl: "CREATE TABLE …" },
+    { op: "c", source: { db: "shop", table: "other" } },
+    debezium("null", "t"),
+    "{broken",
+    debezium("null", "d"),
+    debezium('{"id":1,"body":"__debezium_unavailable_value"}', "u"),
+    { id: 1 },
+  ]);
+  expect(rows).toEqual([]);
+  expect(warnings).toEqual([expect.stringContaining("TRUNCATE of shop.item is not applied")]);
+  expect(rejected.map(({ origin }) => origin)).toEqual(
+    [4, 5, 6, 7].map((offset) => `t, partition 0, offset ${offset}`),
+  );
+  expect(rejected[1].cause).toContain("has no before");
+});
+
+test("Canal's text is read by its MySQL types, and an update's old row is made whole", async () => {
+  const mysqlType = {
+    id: "bigint(20) unsigned",
+    price: "decimal(6,2)",
+    seen: "datetime",
+    raw: "blob",
+    size: "enum('s','m')",
+  };
+  const common = { database: "shop", table: "item", pkNames: ["id"], mysqlType };
+  const row = { id: "18000000000000000001", price: "1.50", seen: "0000-00-00 00:00:00", raw: "\u0000ÿ", size: "s" };
+  const { rows, key } = await read("canal-json", [
+    { ...common, type: "ALTER", isDdl: true },
+    { ...common, type: "UPDATE", data: [row], old: [{ price: null }] },
+    { ...common, type: "DELETE", data: [row] },
+  ]);
+  expect(rows).toEqual([
+    "-U 18000000000000000001|NULL|NULL|00ff|s",
+    "+U 18000000000000000001|1.50|NULL|00ff|s",
+    "-D 18000000000000000001|1.50|NULL|00ff|s",
+  ]);
+  expect(key).toEqual(["id"]);
+});
+
+test("a position of version 1 is resumed, and a newer one refused", async () => {
+  const stored = JSON.parse(readFileSync(new URL("fixtures/messages-position-1.json", import.meta.url), "utf8"));
+  const messages = [debezium('{"id":1,"name":"read"}'), debezium('{"id":2}')];
+  expect((await read("debezium-json", messages, stored)).rows).toEqual(["+I 2|NULL"]);
+  await expect(read("debezium-json", messages, { ...stored, version: 2 })).rejects.toThrow("format version 2");
+});
