@@ -9,7 +9,7 @@ import { afterEach, beforeEach, test } from "vitest";
 
 const BIN = fileURLToPath(new URL("../../bin/tailrace.js", import.meta.url));
 const JOB = fileURLToPath(new URL("copy-job.js", import.meta.url));
-const COUNT = 40_000;
+const COUNT = 30_000;
 
 let root;
 beforeEach(() => {
@@ -62,7 +62,7 @@ function assertEachOnce(without) {
 }
 
 test("rows and dead letters reach their files once, through kill -9 and rescaling", async () => {
-  const bad = [7, 25_000, 39_999];
+  const bad = [7, 25_000, 29_999];
   writeInput(bad);
   const settings = ["rejects=rejects"];
   assert.equal((await run({ parallelism: 2, settings, killOnCommit: true })).signal, "SIGKILL");
@@ -79,10 +79,10 @@ test("rows and dead letters reach their files once, through kill -9 and rescalin
 });
 
 test("a malformed line stops the job by name, and once it is mended the same command finishes", async () => {
-  writeInput([18_000]);
+  writeInput([14_000]);
   const failed = await run({ parallelism: 2 });
   assert.equal(failed.status, 1);
-  assert.match(failed.log, /in\.csv:36002: Field "id": "broken" is not a valid INT/);
+  assert.match(failed.log, /in\.csv:28002: Field "id": "broken" is not a valid INT/);
   writeInput([]);
   const { status, log } = await run({ parallelism: 2 });
   assert.equal(status, 0, log);

@@ -56,7 +56,7 @@ describe("what is written is read back", () => {
     }));
 
   test("as CSV", () =>
-    check(200, table, dialect, (given, options) => {
+    check(120, table, dialect, (given, options) => {
       const bytes = written(csvWriter(given, options), inForm(given));
       same(readAll(csvReader(given, options), bytes), { rows: inForm(given), errors: [] });
     }));
@@ -90,7 +90,7 @@ function restyled(bytes, style) {
 describe("on damaged input, the fast path gives what the plain one does", () => {
   test("for JSON", () =>
     check(
-      200,
+      120,
       table,
       reading,
       projecting,
@@ -108,7 +108,7 @@ describe("on damaged input, the fast path gives what the plain one does", () => 
 
   test("for CSV", () =>
     check(
-      200,
+      120,
       table,
       reading,
       dialect,

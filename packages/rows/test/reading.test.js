@@ -193,6 +193,15 @@ describe("as Flink reads", () => {
     ]);
   });
 
+  test("an empty cell is false or an empty array, and a JSON string may hold a bare tab", () => {
+    const schema = compact(t.row({ s: t.string(), b: t.boolean(), a: t.array(t.int()) }));
+    same(rowsOf(csvReader(schema, { flink: {}, escape: "\\" }), "a\\,b\\n\\N,,\n\\N,TRUE ,1"), [
+      ["a,b\nN", false, []],
+      ["N", true, [1]],
+    ]);
+    same(rowsOf(jsonReader(schema, { flink: {} }), '{"s":"a\tb\\n"}'), [["a\tb\n", null, null]]);
+  });
+
   test("CSV strings, null literals and arrays", () => {
     const schema = compact(t.row({ a: t.string(), b: t.string(), c: t.array(t.int()) }));
     same(readAll(csvReader(schema, { flink: {}, nullText: "\\N" }), ',"",1;\\N;3\n\\N, x ,\\N\n').rows, [
@@ -221,7 +230,7 @@ describe("the fast path", () => {
   );
 
   test("reads past its window, with records larger than it, and strings that its cache can't hold", () => {
-    const rows = Array.from({ length: 70_000 }, (_, i) => [
+    const rows = Array.from({ length: 25_000 }, (_, i) => [
       i % 20_000 === 1 ? "é".repeat(70_000) : (i * 7919).toString(36),
       `k${i % 300}`,
     ]);

@@ -15,9 +15,12 @@ export type JsonNode = null | boolean | string | JsonNumber | JsonNode[] | Map<s
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 const WORDS = [true, false, null] as const;
 
-/** Throws a `RecordError` that gives the place. Of two equal keys, the last counts. */
-export function parseJsonTree(text: string): JsonNode {
-  const parser = new Parser(text);
+/**
+ * Throws a `RecordError` that gives the place. Of two equal keys, the last counts. `rawControls` lets a string
+ * hold a tab or another control character without an escape, as Flink does.
+ */
+export function parseJsonTree(text: string, rawControls = false): JsonNode {
+  const parser = new Parser(text, rawControls ? 0 : 32);
   const node = parser.value(0);
   if (parser.peek() !== "") throw parser.expected("the end of the record");
   return node;
@@ -35,7 +38,10 @@ class Parser {
   private at = 0;
   private values = 0;
 
-  constructor(private readonly text: string) {}
+  constructor(
+    private readonly text: string,
+    private readonly lowestInString: number,
+  ) {}
 
   /** The next character that is not white space, or "" at the end. */
   peek(): string {
@@ -108,7 +114,7 @@ class Parser {
     const start = this.at;
     let escaped = false;
     for (this.at++; text[this.at] !== '"'; this.at++) {
-      if (!(text.charCodeAt(this.at) >= 32)) throw this.expected("a closing quote");
+      if (!(text.charCodeAt(this.at) >= this.lowestInString)) throw this.expected("a closing quote");
       if (text[this.at] !== "\\") continue;
       if (!/^(?:["\\/bfnrt]|u[0-9a-fA-F]{4})/.test(text.slice(this.at + 1, this.at + 6))) {
         throw this.expected("an escape such as \\n or \\\\");
@@ -117,6 +123,12 @@ class Parser {
       this.at++;
     }
     this.at++;
-    return escaped ? JSON.parse(text.slice(start, this.at)) : text.slice(start + 1, this.at - 1);
+    if (!escaped) return text.slice(start + 1, this.at - 1);
+    const written = text.slice(start, this.at);
+    return JSON.parse(
+      this.lowestInString > 0
+        ? written
+        : written.replace(/[^ -\uffff]/g, (control) => JSON.stringify(control).slice(1, -1)),
+    );
   }
 }

@@ -39,7 +39,7 @@ export class CsvSplitter {
   private readonly escapeMark: number;
   private fault: string | undefined;
 
-  constructor(private readonly options: CsvSyntax & Pick<CsvReadOptions, "comments" | "trim">) {
+  constructor(private readonly options: CsvSyntax & Pick<CsvReadOptions, "comments" | "trim" | "nullText">) {
     const { delimiter, quote, escapeMark } = csvMarks(options);
     this.delimiter = Buffer.from(delimiter);
     this.quote = quote?.charCodeAt(0) ?? NONE;
@@ -106,8 +106,8 @@ export class CsvSplitter {
   private bareCell(written: string): Cell {
     const raw = this.options.trim ? written.trim() : written;
     const text = this.unescaped(raw, false);
-    // \N is the usual way to write null, also where the backslash is the escape.
-    return raw === "\\N" ? { text: raw, quoted: false } : { text, quoted: text !== raw };
+    // \N can stand for null even where the backslash is the escape.
+    return raw === this.options.nullText ? { text: raw, quoted: false } : { text, quoted: text !== raw };
   }
 
   private bareEnd(bytes: Buffer, start: number): number {

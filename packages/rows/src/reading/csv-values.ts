@@ -16,21 +16,26 @@ export function isTextual({ kind }: DataType): boolean {
   return kind === "string" || kind === "bytes";
 }
 
+/** Whether an empty cell can be a value. To Flink, it is also false and the empty array. */
+function hasEmptyValue(type: DataType, { flink }: CsvReadOptions): boolean {
+  return isTextual(type) || (flink !== undefined && (type.kind === "boolean" || type.kind === "array"));
+}
+
 /** Whether an empty cell without quotes is null. */
 export function emptyIsNull(type: DataType, { flink, nullText, emptyAsNull }: CsvReadOptions): boolean {
-  if (nullText === "" || !isTextual(type)) return true;
+  if (nullText === "" || !hasEmptyValue(type, { flink })) return true;
   return flink ? emptyAsNull === true : type.nullable && (emptyAsNull === true || nullText === undefined);
 }
 
 export function cellReader(type: DataType, options: CsvReadOptions): (cell: Cell) => unknown {
   const read = presentReader(type, options);
-  const textual = isTextual(type);
+  const mayBeEmpty = hasEmptyValue(type, options);
   const nullIfEmpty = emptyIsNull(type, options);
   const isNull = ({ text, quoted }: Cell): boolean => {
     const unquoted = !quoted || options.flink;
     if (text === "" ? nullIfEmpty && (unquoted || options.emptyAsNull) : unquoted && text === options.nullText)
       return true;
-    if (textual) return false;
+    if (mayBeEmpty) return false;
     const nullWord = !options.flink && type.nullable && type.kind !== "json" && NULL_WORDS.test(text.trim());
     return nullWord || text.trim() === "";
   };
@@ -42,7 +47,7 @@ function presentReader(type: DataType, options: CsvReadOptions): TextReader {
     text.split(options.arrayDelimiter ?? ";").map((part) => ({ text: part, quoted: false }));
   if (options.flink && type.kind === "array") {
     const element = cellReader(type.element, options);
-    return (text) => parts(text).map((cell, index) => convertAt(index, element, cell));
+    return (text) => (text === "" ? [] : parts(text)).map((cell, index) => convertAt(index, element, cell));
   }
   if (options.flink && type.kind === "row") {
     const readers = type.fields.map((field) => cellReader(field.type, options));

@@ -26,7 +26,7 @@ function typedRows<T>(schema: Schema<T>, options: JsonReadOptions): (text: strin
   const read = objectReader(schema.type, projectionOf(schema, options), options);
   const finish = rowFinisher(schema, options);
   return (text) => {
-    const tree = parseJsonTree(text);
+    const tree = parseJsonTree(text, options.flink !== undefined);
     return (Array.isArray(tree) ? tree : [tree]).map((node) => finish(read(node)));
   };
 }
