@@ -78,7 +78,8 @@ export class Request {
   /** A header that holds a whole number. */
   integer(name: string): number | undefined {
     const value = this.header(name);
-    if (value === undefined || /^-?\d+$/.test(value)) return value === undefined ? value : Number(value);
+    if (value === undefined) return undefined;
+    if (/^-?\d+$/.test(value)) return Number(value);
     throw new LoadError("INVALID_ARGUMENT", `Invalid ${name}: ${value}`);
   }
 
