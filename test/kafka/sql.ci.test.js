@@ -1,26 +1,27 @@
 import { once } from "node:events";
-import { readFileSync, writeFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
-import { join } from "node:path";
 import { json } from "node:stream/consumers";
 import { startSandbox } from "tailrace/sandbox";
+import { SqlSession } from "tailrace/sql";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { USER } from "../services/kafka.js";
-import { jsonLines, scratch, succeeds, tailrace } from "../support/cli.js";
 import { noKafka, startKafka } from "./support.js";
+import { withClause } from "./with-clause.js";
 
 const BOUNDED = { "scan.bounded.mode": "latest-offset" };
 const WHOLE = { ...BOUNDED, "scan.startup.mode": "earliest-offset" };
 const UPSERT = { connector: "upsert-kafka", "key.format": "json", "value.format": "json", ...BOUNDED };
 
-const withClause = (options) => `WITH (${Object.entries(options).map(([key, value]) => `'${key}' = '${value}'`)})`;
-
 /** The rows of each SELECT, each row as one line, sorted. */
 async function sql(...statements) {
-  const cwd = scratch();
-  writeFileSync(join(cwd, "script.sql"), `${statements.join(";\n")};`);
-  const { stdout } = await succeeds(tailrace(["sql", "-f", "script.sql", "--output", "json"], { cwd }));
-  return jsonLines(stdout).map(({ rows }) => rows.map((row) => row.map(String).join(" | ")).sort());
+  const results = [];
+  for await (const result of new SqlSession().executeAll(statements.join(";\n"))) {
+    if (result.kind === "job") await result.job.done;
+    else if (result.rows)
+      results.push((await result.rows({ text: true })).map((row) => row.map(String).join(" | ")).sort());
+  }
+  return results;
 }
 
 describe.skipIf(noKafka)("Kafka tables", () => {
@@ -104,7 +105,7 @@ describe.skipIf(noKafka)("Kafka tables", () => {
     expect((await sql(...statements)).map((rows) => rows.join(""))).toEqual(["bc", "d", "a", "bcd"]);
   });
 
-  test("upserts go out with tombstones, and a tombstone deletes a StarRocks row", async () => {
+  test("turn a changelog into upserts and tombstones", async () => {
     const [changes, latest, buffered] = [await cluster.topic(), await cluster.topic(), await cluster.topic()];
     const change = (op, before, after) => JSON.stringify({ op, before, after, source: { table: "people" } });
     const [a, b, c] = [
@@ -120,7 +121,7 @@ describe.skipIf(noKafka)("Kafka tables", () => {
     ]);
     const columns = "id INT, name STRING, PRIMARY KEY (id) NOT ENFORCED";
     const buffering = { "sink.buffer-flush.max-rows": 100, "sink.buffer-flush.interval": "1 h" };
-    const [origins] = await sql(
+    const [origins, kept] = await sql(
       table("changes", `origin STRING METADATA FROM 'value.source.table' VIRTUAL, ${columns}`, {
         topic: changes,
         format: "debezium-json",
@@ -131,15 +132,20 @@ describe.skipIf(noKafka)("Kafka tables", () => {
       "INSERT INTO latest SELECT id, name FROM changes",
       "INSERT INTO buffered SELECT id, name FROM changes",
       "SELECT origin, name FROM changes",
+      "SELECT * FROM latest",
     );
     expect(origins).toEqual(["people | b", "people | d"]);
-    expect(await cluster.consume(buffered, 3, "--property", "print.key=true")).toEqual([
+    expect(kept).toEqual(["2 | b", "3 | d"]);
+    expect((await cluster.consume(buffered, 3, "--property", "print.key=true")).sort()).toEqual([
       '{"id":1}\tnull',
       '{"id":2}\t{"id":2,"name":"b"}',
       '{"id":3}\t{"id":3,"name":"d"}',
     ]);
+  });
 
-    await cluster.send(latest, [{ key: '{"id":2}' }]);
+  test("a tombstone deletes a row in StarRocks", async () => {
+    const topic = await cluster.topic();
+    const columns = "id INT, name STRING, PRIMARY KEY (id) NOT ENFORCED";
     const sandbox = await startSandbox({ httpPort: 0, queryPort: 0, bePort: 0 });
     onTestFinished(() => sandbox.close());
     await sandbox.query("CREATE DATABASE db");
@@ -155,17 +161,22 @@ describe.skipIf(noKafka)("Kafka tables", () => {
       username: "root",
       password: "",
     };
-    const load = (more) => [
-      table("latest", columns, { topic: latest, ...UPSERT, ...more }),
-      `CREATE TABLE people (${columns}) ${withClause(target)}`,
-      "INSERT INTO people SELECT * FROM latest",
+    const load = async (records) => {
+      await cluster.send(topic, records);
+      await sql(
+        table("latest", columns, { topic, ...UPSERT }),
+        `CREATE TABLE people (${columns}) ${withClause(target)}`,
+        "INSERT INTO people SELECT * FROM latest",
+      );
+      return sandbox.query("SELECT * FROM db.people ORDER BY id");
+    };
+    const rows = [
+      { id: 1, name: "a" },
+      { id: 2, name: "b" },
     ];
-    await sql(
-      ...load({ "scan.bounded.mode": "specific-offsets", "scan.bounded.specific-offsets": "partition:0,offset:3" }),
-    );
-    expect(await sandbox.query("SELECT * FROM db.people ORDER BY id")).toEqual([a, b, c]);
-    await sql(...load());
-    expect(await sandbox.query("SELECT * FROM db.people")).toEqual([{ id: 3, name: "d" }]);
+    expect(await load(rows.map((row) => ({ key: `{"id":${row.id}}`, value: JSON.stringify(row) })))).toEqual(rows);
+    expect(await load([{ key: '{"id":2}' }])).toEqual([rows[0]]);
+    expect(await load([{ key: '{"id":1}' }])).toEqual([]);
   });
 
   test("write and read Avro through a registry, over SASL and TLS", async () => {
