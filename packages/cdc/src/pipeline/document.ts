@@ -66,7 +66,7 @@ export function readDocument(given: string, name: string): PipelineDocument {
   }
   const textOf = (node: unknown): string => {
     const found = resolve(node);
-    if (isSeq(found)) return found.items.map(textOf).join(",");
+    if (isSeq(found)) return found.items.map((item) => (isMap(item) ? "{…}" : textOf(item))).join(",");
     if (isMap(found)) throw new SqlError(`A value was expected here. ${QUOTE_HINT}`, placeOf(found.range?.[0]));
     return isScalar(found) ? String(found.source ?? found.value ?? "") : "";
   };

@@ -1,5 +1,5 @@
 import { type DataType, type Field, InvalidJobError, messageOf, RowKind } from "#rows";
-import { columnsOf, compileCalc, type Expr, isDeterministic, parseCondition, parseProjection } from "#sql";
+import { column, columnsOf, compileCalc, type Expr, isDeterministic, parseCondition, parseProjection } from "#sql";
 import { type Column, idOf, KIND_NAMES, named, type RowChanges, type TableName, type TableSchema } from "../changes.js";
 import { type Rules, type Transform, targetsOf, transformOf } from "./rules.js";
 
@@ -60,17 +60,21 @@ function reshape(
     }
   };
   const condition = parse("filter", (text) => parseCondition(text, fields));
+  const own = source.columns.map(({ name, type }, index) => ({ name, expr: column(index, type) }));
   const items =
-    parse("projection", (text) =>
-      withoutStarredMetadata(parseProjection(text.replace(/^\\\*/, "*"), fields), fields.length, width),
-    ) ?? source.columns.map(({ name, type }, index) => ({ name, expr: { kind: "column", index, type } as Expr }));
+    parse("projection", (text) => {
+      // A leading star is expanded here, since SQL would rename a later column that repeats one of its names.
+      const rest = text.replace(/^\\?\*\s*(,(?!\s*$)|$)/, "");
+      const listed = rest === "" ? [] : withoutStarredMetadata(parseProjection(rest, fields), fields.length, width);
+      return rest === text ? listed : [...own, ...listed];
+    }) ?? own;
   // As in Flink CDC, `*, UPPER(name) AS name` replaces the column where it stands.
   const outputs = [...new Map(items.map((item) => [item.name.toLowerCase(), item])).values()];
   const columns = outputs.map(({ name, expr }): FeedColumn => {
     const reads = columnsOf(expr).flatMap((index) => source.columns[index] ?? []);
     if (expr.kind === "column" && reads[0]?.name === name) return copyOf(reads[0]);
     const momentary = !isDeterministic(expr) || columnsOf(expr).some((index) => metadata[index - width]?.momentary);
-    return { name, type: expr.type, reads: reads.map((column) => column.name), momentary };
+    return { name, type: expr.type, reads: reads.map((read) => read.name), momentary };
   });
   const exprs = outputs.map((item) => item.expr);
   const usesMetadata = columnsOf(...exprs, ...(condition ? [condition] : [])).some((index) => index >= width);
@@ -99,8 +103,8 @@ export function feedOf(source: TableSchema, rules: Rules, now: () => number): Fe
     ? reshape(source, transform, rules.timeZone, now)
     : { columns: source.columns.map(copyOf), apply: (changes: RowChanges) => changes };
   const key = (transform?.key ?? source.key).map((name) => {
-    const column = named(columns, name);
-    if (column) return column.name;
+    const found = named(columns, name);
+    if (found) return found.name;
     throw new InvalidJobError(
       `The key of ${id} needs the column ${name}, which its projection lacks. Add it, or name other primary-keys.`,
     );

@@ -77,7 +77,9 @@ export class Layout {
     const conversions = columns.map(({ type }, at) =>
       conversionOf(feed.columns[indexes[at]]?.type ?? type, type, timeZone),
     );
-    if (indexes.every((index, at) => index === at && !conversions[at])) return (row) => row;
+    const same =
+      indexes.length === feed.columns.length && indexes.every((index, at) => index === at && !conversions[at]);
+    if (same) return (row) => row;
     // A shard that has yet to gain a column will give its rows the same default as the one that has.
     const fills = columns.map(({ type, fill }, at) =>
       indexes[at] < 0 && fill !== undefined ? textReader(type)(fill) : null,

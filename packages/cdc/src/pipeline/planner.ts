@@ -1,7 +1,7 @@
 /** Decides what a change in the source means for one target table. It does no I/O. */
 import { InvalidJobError, PermanentError, typeName } from "#rows";
 import { type Arrival, type Column, idOf, named, sameName, type TableName } from "../changes.js";
-import { covers } from "../widening.js";
+import { covers, widest } from "../widening.js";
 import type { Feed } from "./feed.js";
 import { mergedColumns, storedType } from "./merge.js";
 import type { ChangeName, Rules } from "./rules.js";
@@ -263,7 +263,10 @@ export class Planner {
           `${this.id}.${name} should become ${typeName(type)}, but StarRocks can't change a key. The job will stop at the first value that doesn't fit. Drop the table to have it made again.`,
         );
       } else if ((tooNarrow || (nullable && !column.type.nullable)) && this.allows("alter.column.type")) {
-        const changed = { name: column.name, type: tooNarrow ? type : storedType(column.type, false) };
+        const both = widest(column.type, type);
+        // Where only text would hold the old values and the new, the source has converted its rows, and so does this.
+        const wider = both.kind === "string" && type.kind !== "string" ? type : both;
+        const changed = { name: column.name, type: storedType(tooNarrow ? wider : column.type, false) };
         this.replace({ kind: "modify", table: this.target.name, column: changed }, name, changed);
       }
     }
