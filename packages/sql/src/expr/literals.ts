@@ -105,6 +105,5 @@ export function intervalLiteral(text: string, from: string, to?: string, _precis
       hint: `Write it like '${example}'.`,
     });
   }
-  const unit = monthly && last !== "YEAR" ? "MONTH" : last;
-  return literal(match[1] === "-" ? 0 - total : total, types.intervalOf(unit));
+  return literal(match[1] === "-" ? 0 - total : total, monthly ? types.YEAR_MONTH : types.DAY_TIME);
 }

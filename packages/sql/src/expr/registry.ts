@@ -56,6 +56,17 @@ export function definitionOf(call: Call): EagerFunction | LazyFunction {
   return functions.get(call.user ? "$USER" : call.name) as EagerFunction | LazyFunction;
 }
 
+const MAX_NODES = 1_000_000;
+const largeSizes = new WeakMap<Expr, number>();
+
+/** A part that is used twice counts twice, since that is how long a walk takes. */
+function sizeOf(expr: Expr): number {
+  if (expr.kind !== "call") return 1;
+  const size = largeSizes.get(expr) ?? expr.args.reduce((sum, arg) => sum + sizeOf(arg), 1);
+  if (size > 32) largeSizes.set(expr, size);
+  return size;
+}
+
 /** A call that needs no checks. Unless said, it is nullable if an argument is. */
 export function node(
   name: string,
@@ -63,7 +74,10 @@ export function node(
   type: DataType,
   nullable = args.some((arg) => arg.type.nullable),
 ): Call {
-  return { kind: "call", name, args, type: withNullable(type, nullable) };
+  const made: Call = { kind: "call", name, args, type: withNullable(type, nullable) };
+  if (sizeOf(made) <= MAX_NODES) return made;
+  const hint = "BETWEEN, IN, NULLIF and CASE x WHEN repeat their first argument, so nest them less.";
+  throw new ExprError(`This expression has over ${MAX_NODES} parts.`, { hint });
 }
 
 /** For `bind`, where the function has syntax of its own and so can't be called by name. */

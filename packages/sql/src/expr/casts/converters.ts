@@ -15,7 +15,6 @@ import {
   isApproximate,
   isExact,
   isInteger,
-  isInterval,
   isNull,
   isNumeric,
   isTemporal,
@@ -25,12 +24,11 @@ import {
   precisionOf,
   scaleOf,
   type TypeOf,
-  unitOfInterval,
 } from "../types/kinds.js";
 import { countPoints, slicePoints } from "../values/code-points.js";
 import { decimalToDouble, doubleToDecimal, limiterOf, rescalerOf } from "../values/decimals.js";
 import { truncatorOf, wrapperOf } from "../values/integers.js";
-import { floorMod, sizeOfUnit } from "../values/units.js";
+import { floorMod } from "../values/units.js";
 import { readerOf, truncateTime } from "./from-text.js";
 import { textOf } from "./to-text.js";
 
@@ -93,15 +91,10 @@ function scalarConverter(from: DataType, to: DataType, timeZone: string): Conver
   if (isText(from)) return readerOf(to, timeZone);
   if (isNumeric(from) && isNumeric(to)) return numberConverter(from, to);
   if (isTemporal(from) && isTemporal(to)) return temporalConverter(from, to, timeZone);
-  if (isInteger(from) && to.kind === "boolean") return (value: Exact) => value !== 0;
+  if (isNumeric(from) && to.kind === "boolean") return (value: Exact) => value !== 0;
   if (from.kind === "boolean" && isNumeric(to)) {
     const one = numberConverter({ kind: "tinyint", nullable: false }, to)(1 as never);
     return (value: boolean) => (value ? one : 0);
-  }
-  if (isInterval(from) && isExact(to)) {
-    const size = sizeOfUnit(unitOfInterval(from)) as number;
-    const convert = numberConverter({ kind: "bigint", nullable: false }, to);
-    return (value: Exact) => convert((Math.trunc(Number(value) / size) + 0) as never);
   }
   return undefined;
 }

@@ -18,7 +18,7 @@ import { limiterOf } from "../values/decimals.js";
 
 const INTEGER = /^ *([+-]?)(?=[\d.])(\d*)(?:\.\d*)? *$/;
 const DOUBLE = /^[\0- ]*([+-]?(?:NaN|Infinity|(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?))(?:(?<![Ny])[dDfF])?[\0- ]*$/;
-const DATE = /^(\d{1,9})(?:-(\d{1,9})(?:-(\d{1,9}))?)?(?: |$)/;
+const DATE = /^ *(\d{1,9})(?:-(\d{1,9})(?:-(\d{1,9}))?)?(?: |$)/;
 const TIME = /^ *(\d{1,9})(?::(\d{1,9})(?::(\d{1,9})(?:\.(\d*))?)?)? *(?:([+-])(\d{1,2})(?::(\d{1,2}))?)?$/;
 const TIMESTAMP = /^(\d{4})-(\d\d?)-(\d\d?)(?: (\d\d?):(\d\d?):(\d\d?)(?:\.(\d{0,9}))?)?$/;
 const BOOLEANS = new Map([

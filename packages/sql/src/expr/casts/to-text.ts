@@ -7,6 +7,7 @@ import {
   formatTime,
   formatTimestamp,
   MILLIS_PER_DAY,
+  rescale,
   shortestFloat,
   timeZoneOf,
 } from "#rows";
@@ -28,6 +29,15 @@ function printInterval(value: Exact, monthly: boolean): string {
   return `${sign}${Math.floor(size / MILLIS_PER_DAY)} ${formatTime(size % MILLIS_PER_DAY, 3)}`;
 }
 
+/** Java 17 prints a large whole number, whose significand has `bits` bits, with more digits than it needs. */
+function formatWhole(value: number, bits: number): string | undefined {
+  if (!(Math.abs(value) >= 2 ** bits && Math.abs(value) < 2 ** 63)) return undefined;
+  const whole = BigInt(Math.abs(value));
+  const dropped = Math.max(0, Math.floor((whole.toString(2).length - bits - 2) * Math.log10(2)));
+  const digits = String(rescale(whole, dropped, 0));
+  return `${value < 0 ? "-" : ""}${digits[0]}.${digits.slice(1).replace(/(?<=.)0+$/, "")}E${digits.length + dropped - 1}`;
+}
+
 /** What CAST to STRING gives. For display, bytes are in hexadecimal instead. */
 export function textOf(type: DataType, timeZone: string, display = false): Printer {
   if (isInterval(type)) return (value: Exact) => printInterval(value, type.kind === "int");
@@ -39,9 +49,9 @@ export function textOf(type: DataType, timeZone: string, display = false): Print
     case "boolean":
       return (value: boolean) => (value ? "TRUE" : "FALSE");
     case "float":
-      return (value: number) => formatJavaDouble(shortestFloat(value));
+      return (value: number) => formatWhole(value, 24) ?? formatJavaDouble(shortestFloat(value));
     case "double":
-      return formatJavaDouble;
+      return (value: number) => formatWhole(value, 53) ?? formatJavaDouble(value);
     case "decimal":
       return (value: Exact) => formatDecimal(value, type.scale);
     case "bytes":
@@ -49,7 +59,8 @@ export function textOf(type: DataType, timeZone: string, display = false): Print
     case "date":
       return formatDate;
     case "time":
-      return (value: number) => formatTime(value, Math.min(type.precision, 3)).replace(/(\.\d+?)0+$/, "$1");
+      // Flink treats every TIME as TIME(0).
+      return (value: number) => formatTime(value, 0);
     case "timestamp":
       return (value: Exact) => formatTimestamp(value, type.precision);
     case "instant": {

@@ -2,7 +2,7 @@ import type { DataType, Exact, IntegerKind } from "#rows";
 import { coerce, represent } from "../casts/cast.js";
 import { type Call, type Expr, ExprError, literal } from "../node.js";
 import { type Compute, call, define, node } from "../registry.js";
-import { commonType } from "../types/common.js";
+import { commonType, favouringFloat } from "../types/common.js";
 import * as types from "../types/kinds.js";
 import { decimalArithmetic, SAFE_DIGITS, tenTo } from "../values/decimals.js";
 import { integerArithmetic, MAX_SAFE, negateExact, type Operator, wrapperOf } from "../values/integers.js";
@@ -34,7 +34,7 @@ function bindNumbers(operator: Operator, args: readonly Expr[]): Expr {
       return node(operator, args, decimalResult(operator, left, right));
     if (operator === "%") return node(operator, args, right);
   }
-  const type = commonType([left, right]) as DataType;
+  const type = favouringFloat([left, right], commonType([left, right]) as DataType);
   return node(
     operator,
     args.map((arg) => represent(arg, type)),

@@ -30,8 +30,7 @@ function comparisonType(a: DataType, b: DataType, ordered: boolean): DataType | 
     [a, b],
     [b, a],
   ]) {
-    if (isText(one) && (isTemporal(other) || other.kind === "boolean" || (ordered && types.isNumeric(other))))
-      return other;
+    if (isText(one) && (isTemporal(other) || (ordered && types.isNumeric(other)))) return other;
     if (one.kind === "date" && isTimestamp(other)) return other;
   }
   return commonType([a, b]);
@@ -97,14 +96,17 @@ define("IN", {
   bind(args) {
     checkCount("IN", args, 2, Number.POSITIVE_INFINITY);
     const [value, ...items] = args;
+    // Unlike "=", IN reads text as a number.
+    const equals = (item: Expr): Expr => {
+      const mixed =
+        isText(value.type) !== isText(item.type) && [value, item].some((side) => types.isNumeric(side.type));
+      return mixed ? node("=", comparable("IN", [value, item], true), BOOLEAN) : call("=", [value, item]);
+    };
     const listType = items.length > SHORT_LIST ? commonType(items.map((item) => item.type)) : undefined;
-    const type = listType && comparisonType(value.type, listType, false);
+    const type = listType && comparisonType(value.type, listType, true);
     const constants = type && types.isPrimitive(type) ? items.map((item) => coerce(item, type)) : [];
     if (!type || constants.length === 0 || !constants.every((item) => item.kind === "literal")) {
-      return call(
-        "OR",
-        items.map((item) => call("=", [value, item])),
-      );
+      return call("OR", items.map(equals));
     }
     const list = literal(
       constants.map((item) => item.value),

@@ -61,7 +61,7 @@ define("TIMESTAMPADD", {
   bind(given, name) {
     const [, count, point] = checkArguments(name, given, "text, integer, temporal");
     const unit = wordOf(name, given, 0, UNITS);
-    const size = literal(sizeOfUnit(unit) ?? 1, types.intervalOf(UNIT_MONTHS.has(unit) ? "MONTH" : "SECOND"));
+    const size = literal(sizeOfUnit(unit) ?? 1, UNIT_MONTHS.has(unit) ? types.YEAR_MONTH : types.DAY_TIME);
     const span = call("*", [size, count]);
     const interval = unit in PER_MILLI ? call("/", [span, literal(PER_MILLI[unit], types.INT)]) : span;
     const withinDay = !UNIT_MONTHS.has(unit) && (size.value as number) < MILLIS_PER_DAY;

@@ -2,6 +2,7 @@
 import { coerce } from "../casts/cast.js";
 import { type Expr, ExprError, literal } from "../node.js";
 import { call, define, node } from "../registry.js";
+import { favouringFloat } from "../types/common.js";
 import { BOOLEAN, bareTypeName, isNull } from "../types/kinds.js";
 import { checkArguments, checkCount, commonTypeOf, defineSimple } from "./signature.js";
 
@@ -60,7 +61,7 @@ define("CASE", {
     checkCount("CASE", given, 2, Number.POSITIVE_INFINITY);
     const isResult = (index: number): boolean => index % 2 === 1 || index === given.length - 1;
     const results = given.filter((_, index) => isResult(index)).map((arg) => arg.type);
-    const type = commonTypeOf("CASE", results);
+    const type = favouringFloat(results, commonTypeOf("CASE", results));
     const args = given.map((arg, index) => (isResult(index) ? coerce(arg, type) : asCondition(arg, index)));
     const hasElse = args.length % 2 === 1;
     return node("CASE", hasElse ? args : [...args, literal(null, type)], type, type.nullable || !hasElse);
@@ -78,13 +79,7 @@ define("CASE", {
   },
 });
 
-define("IF", {
-  bind(given) {
-    const args = checkArguments("IF", given, "boolean, any, any");
-    const type = commonTypeOf("IF", [args[1].type, args[2].type]);
-    return node("CASE", [args[0], coerce(args[1], type), coerce(args[2], type)], type);
-  },
-});
+define("IF", { bind: (args) => call("CASE", checkArguments("IF", args, "boolean, any, any")) });
 
 define(["COALESCE", "IFNULL"], {
   bind(given, name) {

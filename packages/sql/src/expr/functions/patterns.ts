@@ -6,14 +6,21 @@ import { javaRegex } from "../values/java-regex.js";
 import { likeMatcher, similarMatcher } from "../values/like.js";
 import { checkCount, compiles, constantOf, definePrepared, remembering } from "./signature.js";
 
+/** As in Flink, LIKE escapes with a backslash unless said, except in a constant pattern that has no `_`. */
+function defaultEscaper(name: string, pattern: Expr): string | undefined {
+  return name === "LIKE" && (constantOf<string>(pattern) ?? "_").includes("_") ? "\\" : undefined;
+}
+
 for (const [name, matcherOf] of Object.entries({ LIKE: likeMatcher, "SIMILAR TO": similarMatcher })) {
-  const check = (args: readonly Expr[]): void =>
-    compiles(1, (pattern) => matcherOf(pattern, constantOf(args[2])))(args);
-  definePrepared(name, { takes: "text, text, text?", gives: BOOLEAN, check }, () => {
-    const matchersFor = remembering((escaper: string | null) =>
-      remembering((pattern) => matcherOf(pattern, escaper ?? undefined)),
-    );
-    return (text: string, pattern: string, escaper: string | null = null) => matchersFor(escaper)(pattern)(text);
+  function check(args: readonly Expr[]): void {
+    const escaper = args.length > 2 ? constantOf<string>(args[2]) : defaultEscaper(name, args[1]);
+    compiles(1, (pattern) => matcherOf(pattern, escaper))(args);
+  }
+  definePrepared(name, { takes: "text, text, text?", gives: BOOLEAN, check }, ({ args }) => {
+    const matchersFor = remembering((escaper: string) => remembering((pattern) => matcherOf(pattern, escaper)));
+    const byDefault = remembering((pattern) => matcherOf(pattern, defaultEscaper(name, args[1])));
+    return (text: string, pattern: string, escaper?: string) =>
+      (escaper === undefined ? byDefault : matchersFor(escaper))(pattern)(text);
   });
 }
 

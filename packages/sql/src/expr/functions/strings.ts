@@ -24,6 +24,9 @@ function checkLength(name: string, length: number): void {
     throw new PermanentError(`${name} would make a string of ${length} characters. The most is ${MAX_LENGTH}.`);
 }
 
+/** As in Flink, OVERLAY and padding count UTF-16 units, and half of a character becomes "?". */
+const mended = (text: string): string => (text.isWellFormed() ? text : text.replace(/\p{Cs}/gu, "?"));
+
 function varying([{ type }]: readonly Expr[]): DataType {
   return type.kind === "string" && type.length !== undefined
     ? { kind: "string", length: type.length, nullable: true }
@@ -31,11 +34,8 @@ function varying([{ type }]: readonly Expr[]): DataType {
 }
 
 function joinedType(args: readonly Expr[]): DataType {
-  const { kind } = commonTypeOf(
-    "||",
-    args.map((arg) => arg.type),
-  );
   const [a, b] = args.map((arg) => arg.type as TypeOf<"string">);
+  const { kind } = commonTypeOf("||", [a, b]);
   const bounds =
     a.length === undefined || b.length === undefined ? {} : { length: a.length + b.length, fixed: a.fixed && b.fixed };
   return { kind: kind === "bytes" ? "bytes" : "string", ...bounds, nullable: true };
@@ -90,7 +90,7 @@ defineSimple(
     if (from <= 0 || from > text.length) return text;
     // As in Flink, a last character that would remain alone is dropped.
     const rest = count > 0 && from + count <= text.length ? text.slice(from - 1 + count) : "";
-    return (text.slice(0, from - 1) + patch + rest).toWellFormed();
+    return mended(text.slice(0, from - 1) + patch + rest);
   },
 );
 
@@ -120,7 +120,7 @@ definePrepared(
     (text: string, length: number, pad: string) => {
       if (length < 0 || pad === "") return null;
       checkLength(name, length);
-      return (name === "LPAD" ? text.padStart(length, pad) : text.padEnd(length, pad)).slice(0, length).toWellFormed();
+      return mended((name === "LPAD" ? text.padStart(length, pad) : text.padEnd(length, pad)).slice(0, length));
     },
 );
 

@@ -9,6 +9,7 @@ import {
   isInteger,
   isNull,
   isNumeric,
+  isTemporal,
   isText,
   isTimestamp,
   kindOf,
@@ -18,7 +19,6 @@ import {
   STRING,
   scaleOf,
   type TypeOf,
-  temporalOf,
   withChildren,
   withNullable,
 } from "./kinds.js";
@@ -31,19 +31,21 @@ export function commonType(types: readonly DataType[]): DataType | undefined {
   return common && withNullable(common, nullable);
 }
 
+/** As in Flink, arithmetic and CASE give FLOAT for a FLOAT followed by a DOUBLE. */
+export function favouringFloat(types: readonly DataType[], common: DataType): DataType {
+  const first = types.find((type) => isApproximate(type) || type.kind === "decimal");
+  const stays = first?.kind === "float" && !types.some((type) => type.kind === "decimal");
+  return stays ? withNullable(first, common.nullable) : common;
+}
+
 function widen(a: DataType, b: DataType): DataType | undefined {
   if (a === b || isNull(b)) return a;
   if (isNull(a)) return b;
   if (isNumeric(a) && isNumeric(b)) return widenNumbers(a, b);
-  if (isTimestamp(a) && isTimestamp(b)) {
-    return temporalOf(
-      a.kind === "instant" ? "instant" : (b.kind as "timestamp"),
-      Math.max(precisionOf(a), precisionOf(b)),
-    );
-  }
+  if (isTemporal(a) && (a.kind === b.kind || (isTimestamp(a) && isTimestamp(b))))
+    return precisionOf(b) > precisionOf(a) ? b : a;
   if (kindOf(a) !== kindOf(b)) return isText(a) && isText(b) ? STRING : undefined;
   if (a.kind === "string" || a.kind === "bytes") return widenLengths(a, b as typeof a);
-  if (a.kind === "time") return precisionOf(b) > a.precision ? b : a;
   const [left, right] = [childrenOf(a), childrenOf(b)];
   if (left.length !== right.length) return undefined;
   const children = left.map((child, index) => commonType([child, right[index]]));

@@ -3,8 +3,7 @@ import { type DataType, type Field, type IntegerKind, isIntegerKind, typeName } 
 type Mark = "null" | "day-time" | "year-month" | "multiset";
 export type SqlKind = DataType["kind"] | Mark;
 export type TypeOf<K extends DataType["kind"]> = DataType & { readonly kind: K };
-/** `unit` is an interval's last field, which a cast to or from a number counts in. */
-type Marked = DataType & { readonly mark?: Mark; readonly unit?: string };
+type Marked = DataType & { readonly mark?: Mark };
 
 export const MAX_PRECISION = 38;
 export const INTEGER_DIGITS: Record<IntegerKind, number> = {
@@ -24,6 +23,8 @@ export const BIGINT: DataType = { kind: "bigint", nullable: true };
 export const DOUBLE: DataType = { kind: "double", nullable: true };
 export const STRING: DataType = { kind: "string", nullable: true };
 export const BYTES: DataType = { kind: "bytes", nullable: true };
+export const DAY_TIME = marked({ ...BIGINT, mark: "day-time" });
+export const YEAR_MONTH = marked({ ...INT, mark: "year-month" });
 export const DATE: DataType = { kind: "date", nullable: true };
 
 export function decimalOf(precision: number, scale: number): DataType {
@@ -52,15 +53,6 @@ export function rowOf(fields: readonly Field[]): DataType {
 
 export function multisetOf(element: DataType): DataType {
   return marked({ ...mapOf(element, withNullable(INT, false)), mark: "multiset" });
-}
-
-export function intervalOf(unit: string): DataType {
-  const monthly = unit === "YEAR" || unit === "MONTH";
-  return marked(monthly ? { ...INT, mark: "year-month", unit } : { ...BIGINT, mark: "day-time", unit });
-}
-
-export function unitOfInterval(type: DataType): string {
-  return (type as Marked).unit as string;
 }
 
 export function kindOf(type: DataType): SqlKind {

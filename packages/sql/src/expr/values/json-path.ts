@@ -62,7 +62,7 @@ function stepOf({ names, name, indexes, slice, length }: Record<string, string |
   }
   if (slice)
     return arrayStep(true, (items) => items.slice(...slice.split(":").map((end) => (end ? Number(end) : undefined))));
-  if (!length) return { many: true, take: membersOf };
+  if (!length) return { many: true, take: (node) => membersOf(node) ?? [] };
   return {
     many: false,
     take: (node) => (isContainer(node) ? [new JsonNumber(String(membersOf(node)?.length))] : undefined),

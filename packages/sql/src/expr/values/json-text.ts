@@ -2,7 +2,7 @@
 import { type DataType, type Exact, formatTimestamp, type JsonNode, JsonNumber, PermanentError } from "#rows";
 import { textOf } from "../casts/to-text.js";
 import { ExprError } from "../node.js";
-import { bareTypeName, childrenOf, isApproximate, isNull, isNumeric, isText } from "../types/kinds.js";
+import { bareTypeName, childrenOf, isApproximate, isInteger, isNull, isNumeric, isText } from "../types/kinds.js";
 import { utf8Of } from "./code-points.js";
 
 export type JsonWriter = (value: unknown) => string;
@@ -50,8 +50,8 @@ function presentWriterOf(type: DataType): (value: never) => string {
   if (isText(type)) return quoteJson;
   if (isNumeric(type)) {
     const print = textOf(type, "UTC");
-    if (isApproximate(type)) return (value) => (Number.isFinite(value) ? print(value) : `"${value}"`);
-    return type.kind === "decimal" ? (value) => javaDecimalText(print(value)) : print;
+    if (isInteger(type)) return print;
+    return (value) => (isApproximate(type) && !Number.isFinite(value) ? `"${value}"` : javaDecimalText(print(value)));
   }
   if (type.kind === "bytes") return (bytes: Uint8Array) => `"${utf8Of(bytes).toString("base64")}"`;
   if (type.kind === "timestamp" || type.kind === "instant") {

@@ -24,10 +24,13 @@ function* pointsOf(pattern: string, escaper: string | undefined, special: string
 /** The pieces between two `%`: plain text, and null for each `_`. */
 type Segment = (string | null)[];
 
+/** As in Flink, `_` matches none of these. It includes the "" that is past the end of a text. */
+const LINE_ENDS = "\n\r\x85\u2028\u2029";
+
 function endOfSegment(segment: Segment, text: string, start: number): number {
   let at = start;
   for (const piece of segment) {
-    if (piece === null ? at === text.length : !text.startsWith(piece, at)) return -1;
+    if (piece === null ? LINE_ENDS.includes(text.charAt(at)) : !text.startsWith(piece, at)) return -1;
     at = piece === null ? skipPoints(text, at, 1) : at + piece.length;
   }
   return at;

@@ -1,0 +1,167 @@
+import { readFileSync } from "node:fs";
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { valueCodec, valueCodecOf } from "../../../rows/dist/index.js";
+import { aggregateCall, compileAggregates, printAggregate } from "../../dist/aggregates/index.js";
+import { bind, context } from "./support.js";
+
+const COLUMNS = { id: "INT", n: "BIGINT", m: "DECIMAL(38, 2)", s: "STRING", x: "BYTES" };
+
+function callOf(text) {
+  const [, name, distinct, args, filter] = /^(\w+)\((DISTINCT )?(.*?)\)(?: WHERE (.*))?$/.exec(text);
+  const bound = args === "*" ? [] : args.split("; ").map((arg) => bind(arg, COLUMNS));
+  return aggregateCall(name, bound, { distinct: Boolean(distinct), filter: filter && bind(filter, COLUMNS) });
+}
+
+const ANY_ORDER = [
+  ...["COUNT(*)", "COUNT(n)", "SUM(n)", "SUM(m)", "AVG(m)", "AVG(n) WHERE m > 0", "VAR_POP(DISTINCT MOD(id, 5) - 2)"],
+  ...["MIN(n)", "MAX(m)", "MIN(s)", "MAX(s)", "MAX(x)", "COUNT(DISTINCT s)", "SUM(DISTINCT n) WHERE id > 3"],
+  ...["COUNT(DISTINCT n; x)", "COLLECT(s)", "PERCENTILE(id; 0.3)"],
+].map(callOf);
+const IN_ORDER = [
+  ...["FIRST_VALUE(id)", "LAST_VALUE(id) WHERE n > 0", "LISTAGG(CAST(id AS STRING); '|')", "ARRAY_AGG(ROW(id, x))"],
+  ...["JSON_ARRAYAGG('NULL'; id)", "JSON_OBJECTAGG('ABSENT'; CAST(id AS STRING); s)"],
+].map(callOf);
+
+/** Stands in for a state table, which sorts its entries. */
+function tablesIn(opened) {
+  return (name) => {
+    const counts = new Map();
+    opened.set(name, counts);
+    return {
+      get: (_, entry) => counts.get(entry),
+      put: (_, entry, count) => counts.set(entry, count),
+      delete: (_, entry) => counts.delete(entry),
+      entries: (_, { reverse }) => [...counts].sort(([a], [b]) => (a < b === reverse ? 1 : -1)),
+      clear: () => counts.clear(),
+    };
+  };
+}
+
+const orNull = (values) => fc.option(values, { freq: 8 });
+const text = fc.string({ unit: fc.constantFrom("a", "b", "é", "\ufffd", "😀"), maxLength: 6 });
+const wide = fc.oneof(fc.integer({ min: -300, max: 300 }), fc.constantFrom(2n ** 62n, -(2n ** 62n), 2 ** 53 - 1));
+const rowsOf = (length) =>
+  fc
+    .noBias(
+      fc.array(fc.tuple(orNull(wide), orNull(wide), orNull(text), orNull(fc.uint8Array({ maxLength: 2 }))), {
+        minLength: length,
+        maxLength: length,
+      }),
+    )
+    .map((rows) => rows.map((row, id) => [id, ...row]));
+const anyRows = fc.constantFrom(0, 1, 6, 400).chain(rowsOf);
+
+function fed(aggregator, added, retracted = []) {
+  const accumulator = aggregator.create();
+  for (const row of added) aggregator.accumulate(accumulator, row, "key");
+  for (const row of retracted) aggregator.retract(accumulator, row, "key");
+  return accumulator;
+}
+
+const compile = (calls, retracts, opened) =>
+  compileAggregates(calls, { context, retracts, openTable: opened && tablesIn(opened) });
+const check = (...property) => fc.assert(fc.property(...property), { seed: 6, numRuns: 20 });
+
+describe("every aggregate", () => {
+  const calls = [...ANY_ORDER, ...IN_ORDER];
+  const plain = compile(calls, false);
+  const recomputed = (rows) => plain.results(fed(plain, rows), []);
+
+  test("after retractions, gives what the remaining rows would, in tables or not", () => {
+    let spilled = 0;
+    check(anyRows, fc.integer({ min: 1, max: 9 }), fc.boolean(), (rows, every, useTables) => {
+      const opened = new Map();
+      const aggregator = compile(calls, true, (useTables && opened) || undefined);
+      const accumulator = fed(
+        aggregator,
+        rows,
+        rows.filter(([id]) => id % every !== 0),
+      );
+      expect(aggregator.results(valueCodec.decode(valueCodec.encode(accumulator)), [])).toEqual(
+        recomputed(rows.filter(([id]) => id % every === 0)),
+      );
+      spilled += [...opened.values()].filter((table) => table.size > 0).length;
+      aggregator.clear(accumulator, "key");
+      expect([...opened.values()].filter((table) => table.size > 0)).toEqual([]);
+    });
+    expect(spilled).toBeGreaterThan(0);
+  });
+
+  test("merges two parts into the whole, and leaves the later part as it was", () => {
+    check(anyRows, fc.nat(), fc.boolean(), (rows, place, retracts) => {
+      const cut = place % (rows.length + 1);
+      const [early, late] = [0, 1].map(() => compile(calls, retracts, new Map()));
+      const [into, from] = [fed(early, rows.slice(0, cut)), fed(late, rows.slice(cut))];
+      early.merge(into, late.detach(from, "key"), "key");
+      expect(early.results(into, [])).toEqual(recomputed(rows));
+      early.accumulate(into, [-1, 1, 1, "z", null], "key");
+      expect(late.results(from, [])).toEqual(recomputed(rows.slice(cut)));
+    });
+  });
+
+  test("that is splittable merges a part that holds only retractions", () => {
+    const partial = compile(ANY_ORDER, true);
+    expect([partial, ...IN_ORDER.map((call) => compile([call], true))].map(({ splittable }) => splittable)).toEqual([
+      true,
+      ...IN_ORDER.map(() => false),
+    ]);
+    check(anyRows, (rows) => {
+      const total = compile(ANY_ORDER, true, new Map());
+      const accumulator = fed(total, rows);
+      total.merge(accumulator, fed(partial, [], rows.slice(3)), "key");
+      expect(total.results(accumulator, [])).toEqual(recomputed(rows.slice(0, 3)).slice(0, ANY_ORDER.length));
+    });
+  });
+
+  test("gives results that later rows don't change", () => {
+    const accumulator = fed(plain, [[0, 1, 1, "a", null]]);
+    const results = plain.results(accumulator, []);
+    const copy = structuredClone(results);
+    plain.accumulate(accumulator, [1, 2, 2, "b", null]);
+    expect(results).toEqual(copy);
+  });
+
+  test("keeps its name and its layout, which checkpoints hold", () => {
+    const frozen = JSON.parse(readFileSync(new URL("fixtures/accumulators-v1.json", import.meta.url)));
+    const rows = [
+      [0, 2n ** 62n, 150, "é", Uint8Array.of(1)],
+      [1, 7, null, "a", null],
+    ];
+    expect(calls.map((call) => printAggregate(call))).toEqual(frozen.calls);
+    for (const retracts of [false, true]) {
+      const stored = valueCodec.decode(Buffer.from(frozen[retracts ? "retracting" : "appending"], "base64"));
+      expect(stored).toEqual(valueCodec.decode(valueCodec.encode(fed(compile(calls, retracts), rows))));
+    }
+  });
+});
+
+test("a decimal sum is NULL while it overflows, and loses nothing", () => {
+  const aggregator = compile([callOf("SUM(m)")], true);
+  const codec = valueCodecOf(aggregator.accumulatorType, "compact");
+  const huge = [0, 0, 10n ** 38n - 1n];
+  const accumulator = codec.decode(codec.encode(fed(aggregator, [huge, huge, [0, 0, -5]])));
+  expect(aggregator.results(accumulator, [])).toEqual([null]);
+  aggregator.retract(accumulator, huge);
+  expect(aggregator.results(accumulator, [])).toEqual([10n ** 38n - 6n]);
+});
+
+test("equal calls share their state", () => {
+  expect(compile(["SUM(n)", "COUNT(n)", "AVG(n)", "SUM(n)"].map(callOf), false).create()).toEqual([null, 0]);
+});
+
+test.each([
+  ["SINGLE_VALUE(n)", /more than one row/],
+  ["JSON_OBJECTAGG('NULL'; s; n)", /the key "a" twice/],
+])("%s fails on a second row", (call, message) => {
+  const aggregator = compile([callOf(call)], false);
+  expect(() =>
+    aggregator.results(
+      fed(aggregator, [
+        [0, 1, 1, "a"],
+        [1, null, 1, "a"],
+      ]),
+      [],
+    ),
+  ).toThrow(message);
+});

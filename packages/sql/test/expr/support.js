@@ -1,0 +1,21 @@
+import { compileExpr, valuePrinter } from "../../dist/expr/index.js";
+import { parseProjection } from "../../dist/index.js";
+import { Cursor } from "../../dist/syntax/cursor.js";
+import { scriptOf } from "../../dist/syntax/lexer.js";
+import { parseType } from "../../dist/syntax/types.js";
+
+export const context = { timeZone: "UTC", now: () => Date.UTC(2024, 4, 2, 23, 30, 0, 250) };
+
+export const typeOf = (text) => parseType(new Cursor(scriptOf(text)));
+
+/** `columns` maps names to types in SQL. */
+export function bind(sql, columns = {}) {
+  const fields = Object.entries(columns).map(([name, type]) => ({ name, type: typeOf(type) }));
+  return parseProjection(sql, fields)[0].expr;
+}
+
+/** An expression's value for one compact row, as the SQL client prints it. */
+export function show(sql, columns = {}, row = [], within = context) {
+  const expr = bind(sql, columns);
+  return valuePrinter(expr.type, within.timeZone)(compileExpr(expr, within)(row));
+}
