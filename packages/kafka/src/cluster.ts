@@ -38,7 +38,7 @@ export class Cluster {
   private closed = false;
   private waiting = 0;
 
-  private constructor(
+  constructor(
     readonly client: KafkaClient,
     readonly context: Context,
     private readonly settings: ConnectionSettings,
@@ -50,10 +50,14 @@ export class Cluster {
 
   /** Like `open`, for a cluster that closes when the attempt ends. */
   static async openForAttempt(settings: ConnectionSettings, context: Context): Promise<Cluster> {
-    const cluster = await Cluster.open(settings, context);
-    if (context.signal.aborted) cluster.close();
-    else context.signal.addEventListener("abort", () => cluster.close(), { once: true });
-    return cluster;
+    return (await Cluster.open(settings, context)).closingWithAttempt();
+  }
+
+  closingWithAttempt(): this {
+    const { signal } = this.context;
+    if (signal.aborted) this.close();
+    else signal.addEventListener("abort", () => this.close(), { once: true });
+    return this;
   }
 
   /** Repeats `attempt` while its error may pass. `what` follows "Can't" in messages. */

@@ -51,4 +51,16 @@ export type { Duration } from "./duration.js";
 export type * from "./job/handle.js";
 export { type Inspection, inspect, type StateEntry, type StoredOperator } from "./job/inspect.js";
 export type { RestartOptions, RunOptions } from "./job/options.js";
-export type * from "./job/status.js";
+export type {
+  CheckpointEvent,
+  CommitEvent,
+  JobEvents,
+  JobOutcome,
+  JobPhase,
+  JobResult,
+  JobStatus,
+  LogEvent,
+  OperatorStatus,
+  RestartEvent,
+  TransactionStatus,
+} from "./job/status.js";

@@ -1,4 +1,5 @@
-import type { Edge, Graph, GraphNode } from "./graph.js";
+import { anyBatchCodec, type BatchCodec, batchCodecOf } from "#rows";
+import type { Edge, Graph, GraphNode, Port } from "./graph.js";
 
 /** The side output on which every node sends its dead letters. */
 export const DEAD_LETTERS = "\0dead-letters";
@@ -21,4 +22,8 @@ export function routedNodes(graph: Graph): GraphNode[] {
 
 export function routedIds(graph: Graph): Set<string> {
   return new Set(routedNodes(graph).map((node) => node.id));
+}
+
+export function codecOf(port: Port): BatchCodec<unknown> {
+  return port.codec ?? (port.schema ? batchCodecOf(port.schema) : anyBatchCodec);
 }

@@ -4,7 +4,7 @@ import { resolve } from "node:path";
 import { json } from "node:stream/consumers";
 import type { Command } from "commander";
 import { InvalidJobError, messageOf } from "#rows";
-import type { JobResult, StopOptions } from "#runtime";
+import { controlGroup, isGroupState, type JobResult, nodeHost, type StopOptions } from "#runtime";
 import { readControl } from "../http/control-file.js";
 import { printLine } from "../output/format.js";
 import { info } from "../output/log.js";
@@ -39,7 +39,9 @@ export function register(program: Command): void {
     .requiredOption("--to <path>", "a new folder for the savepoint")
     .addHelpText("after", "\nExample:\n  tailrace savepoint --state .tailrace/orders --to savepoints/friday")
     .action(async ({ state, to }: { state: string; to: string }) => {
-      await ask(state, "/savepoint", { savepoint: absolute(to) });
+      const options = { savepoint: absolute(to) };
+      if (await isGroupState(nodeHost, state)) await controlGroup(nodeHost, state, options, false);
+      else await ask(state, "/savepoint", options);
       await printLine(absolute(to));
     });
   program
@@ -51,7 +53,11 @@ export function register(program: Command): void {
     .addHelpText("after", "\nExample:\n  tailrace stop --state .tailrace/orders --savepoint savepoints/before-upgrade")
     .action(async ({ state, savepoint, drain }: StopOptions & { state: string }) => {
       const path = savepoint && absolute(savepoint);
-      info(summaryOf((await ask(state, "/stop", { savepoint: path, drain })) as JobResult, state));
+      const options = { savepoint: path, drain };
+      if (await isGroupState(nodeHost, state)) {
+        await controlGroup(nodeHost, state, options, true);
+        info("The group's rows are committed, and its instances are stopping.");
+      } else info(summaryOf((await ask(state, "/stop", options)) as JobResult, state));
       if (path) await printLine(path);
     });
 }

@@ -1,9 +1,10 @@
 import { type Command, Option } from "commander";
-import type { HostedRunOptions } from "#runtime";
+import type { JobHandle } from "#runtime";
 import { serveControl } from "../http/control-server.js";
 import { withSandbox } from "../jobs/embedded-sandbox.js";
 import { type JobFlags, optionsOf, portNumber, wholeNumber, withJobFlags } from "../jobs/flags.js";
-import { type JobFile, loadJobFile } from "../jobs/load.js";
+import { instanceOf } from "../jobs/group.js";
+import { loadJobFile } from "../jobs/load.js";
 import { info, log, useLogFormat } from "../output/log.js";
 import { followProgress, summaryOf } from "../output/progress.js";
 import { onStopSignal } from "../signals.js";
@@ -12,6 +13,7 @@ interface RunFlags extends JobFlags {
   readonly http?: number;
   readonly logFormat: "text" | "json";
   readonly restarts?: number;
+  readonly group?: string;
 }
 
 const EXAMPLES = `
@@ -19,18 +21,14 @@ Examples:
   tailrace run job.ts --sandbox
   tailrace run orders.sql --parallelism 2 --checkpoint-interval 1s --http 8080
   tailrace run job.ts --from savepoints/before-upgrade
+  tailrace run orders.sql --group orders --state s3://bucket/orders
 
 The same command again resumes from the newest checkpoint.`;
 
-async function supervise(
-  file: JobFile,
-  options: HostedRunOptions,
-  state: string,
-  http: number | undefined,
-): Promise<void> {
+async function supervise(start: () => JobHandle, state: string, http: number | undefined): Promise<void> {
   const servers = [await serveControl(state)];
   if (http !== undefined) servers.push(await (await import("../http/server.js")).serveJob(http));
-  const job = file.run(options).on("log", log);
+  const job = start().on("log", log);
   for (const server of servers) server.attach(job);
   onStopSignal("Stopping at a checkpoint. A second signal stops at once.", () => void job.stop().catch(() => {}));
   const hideProgress = followProgress(job);
@@ -41,12 +39,15 @@ async function supervise(
   }
 }
 
-async function run(path: string, { http, logFormat, restarts, ...flags }: RunFlags): Promise<void> {
+async function run(path: string, { http, logFormat, restarts, group, ...flags }: RunFlags): Promise<void> {
   useLogFormat(logFormat);
   const file = await loadJobFile(path);
   const options = optionsOf(file, flags);
   const restart = restarts === undefined ? options.restart : { ...options.restart, attempts: restarts };
-  await withSandbox({ ...options, restart }, (redirected) => supervise(file, redirected, options.state, http));
+  await withSandbox({ ...options, restart }, async (all) => {
+    const start = group === undefined ? () => file.run(all) : await instanceOf(file, all, group, flags.parallelism);
+    await supervise(start, options.state, http);
+  });
 }
 
 export function register(program: Command): void {
@@ -61,8 +62,11 @@ export function register(program: Command): void {
     )
     .option("--checkpoint-timeout <time>", "restart if a checkpoint takes longer (default: 10m)")
     .option("--retained-checkpoints <n>", "how many checkpoints to keep (default: 2)", wholeNumber)
-    .option("--state-memory <megabytes>", "keyed state kept in memory (default: 512)", wholeNumber)
+    .option("--state-memory <megabytes>", "keyed state kept in memory (default: 256)", wholeNumber)
     .option("--key-groups <n>", "the highest parallelism that a new state will allow (default: 128)", wholeNumber)
+    .option("--group <name>", "share the job with every process that names this group")
+    .option("--shards <n>", "the number of parts of a new group (default: its Kafka partitions)", wholeNumber)
+    .option("--session-timeout <time>", "how long a group waits for a silent instance (default: 10s)")
     .addOption(new Option("--log-format <format>", "how logs are written").choices(["text", "json"]).default("text"))
     .addHelpText("after", EXAMPLES)
     .action(run);

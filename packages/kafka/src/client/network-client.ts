@@ -168,7 +168,7 @@ export class NetworkClient implements KafkaClient {
     this.connections.close();
   }
 
-  private async onAnyBroker<T>(call: Call<T>): Promise<T> {
+  protected async onAnyBroker<T>(call: Call<T>): Promise<T> {
     const addresses = [...this.settings.brokers, ...this.nodes.values()];
     const { turn } = this;
     try {
@@ -179,13 +179,13 @@ export class NetworkClient implements KafkaClient {
     }
   }
 
-  private async onNode<T>(node: number, lane: Lane, call: Call<T>): Promise<T> {
+  protected async onNode<T>(node: number, lane: Lane, call: Call<T>): Promise<T> {
     const address = this.nodes.get(node);
     if (!address) throw new KafkaError("LEADER_NOT_AVAILABLE", "The partition has no leader.", true);
     return this.connections.use(address, lane, call);
   }
 
-  private async onCoordinator<T>(kind: keyof typeof COORDINATOR, name: string, call: Call<T>): Promise<T> {
+  protected async onCoordinator<T>(kind: keyof typeof COORDINATOR, name: string, call: Call<T>): Promise<T> {
     const key = `${kind} ${name}`;
     const address =
       this.coordinators.get(key) ??

@@ -1,9 +1,10 @@
 import { isUtf8 } from "node:buffer";
 import { createHash } from "node:crypto";
 import { messageOf, type RowKind, type Schema } from "#rows";
-import type { Context, Source, SourceBatch, WorkerContext } from "#runtime";
+import type { Context, Shareable, Source, SourceBatch, WorkerContext } from "#runtime";
 import { nameOf } from "../client/contract.js";
 import { Cluster } from "../cluster.js";
+import { shareable } from "../group/shareable.js";
 import type { Records } from "../records/records.js";
 import { Fetcher } from "./fetcher.js";
 import { type KafkaReadOptions, readSettings } from "./options.js";
@@ -53,7 +54,10 @@ function textOf(bytes: Buffer | null): string {
 }
 
 /** The source behind every way of reading Kafka. Each partition is a split. */
-export function kafkaSourceOf<T>(options: KafkaReadOptions, decoding: Decoding<T>): KafkaSource<T> {
+export function kafkaSourceOf<T>(
+  options: KafkaReadOptions,
+  decoding: Decoding<T>,
+): KafkaSource<T> & { group: Shareable } {
   const settings = readSettings(options);
   const clusterOf = oncePerContext((context) => Cluster.openForAttempt(settings.connection, context));
   const fetcherOf = oncePerContext(async (context) => {
@@ -70,6 +74,7 @@ export function kafkaSourceOf<T>(options: KafkaReadOptions, decoding: Decoding<T
     name: "kafka",
     immutablePositions: true,
     schema: decoding.schema,
+    group: shareable(options, settings, (shared) => kafkaSourceOf(shared, decoding)),
     rediscoverEvery: settings.discoverEvery,
     splits: async (context, known) => newSplits(await clusterOf(context), settings, known),
     revise: async (known, context) => reviseSplits(await clusterOf(context), settings, known),

@@ -1,5 +1,6 @@
 import { valueCodec } from "#rows";
-import type { Sink, SpoolWriter } from "../contracts/sink.js";
+import type { Sink } from "../contracts/sink.js";
+import { spoolingWriter } from "./spooled.js";
 
 export interface Collected<T> extends Sink<T, null> {
   /** The records committed so far in this process. For a changelog, call `changes()` first to keep their kinds. */
@@ -14,22 +15,7 @@ export function collect<T = unknown>(): Collected<T> {
     name: "collect",
     guarantee: "exactly-once",
     records,
-    openWriter({ spools }) {
-      let spool: SpoolWriter | undefined;
-      return {
-        async write(rows) {
-          const chunk = Uint8Array.from(valueCodec.encode(rows));
-          spool ??= await spools.create();
-          await spool.append(chunk);
-        },
-        async prepare() {
-          const staged = await spool?.finish();
-          spool = undefined;
-          return staged && [{ handle: null, spools: [staged] }];
-        },
-        close: () => spool?.discard(),
-      };
-    },
+    openWriter: spoolingWriter((rows) => [Uint8Array.from(valueCodec.encode(rows))]),
     openCommitter: ({ spools, identity }) => ({
       async commit({ spools: staged = [] }) {
         for (const spool of staged) {

@@ -58,6 +58,8 @@ export interface Operator<In = unknown> {
   process(batch: Batch<In>, input: number): Promise<void> | void;
   /** The least watermark of all inputs has grown. An operator that defines this passes the watermark on itself. */
   watermark?(time: number): Promise<void> | void;
+  /** Every input is idle. An operator that defines this passes that on itself. */
+  idle?(): void;
   /** Before each barrier and before `finish`: emits or stores whatever is held outside state. */
   flush?(): Promise<void> | void;
   /** Every input has ended. It runs again after a restore, so it must clear whatever it emits from. */

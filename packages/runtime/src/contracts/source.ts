@@ -20,6 +20,8 @@ export interface SourceBatch<T, Position> {
   readonly kinds?: RowKind[];
   /** Reading from here gives exactly the rows after these. Any storable value will do. */
   readonly position: Position;
+  /** On an empty batch: rows are waiting, so the split must not be taken for idle. */
+  readonly holdingBack?: boolean;
   /** Input that could not be read. It becomes dead letters, or stops the job when those have no route. */
   readonly rejected?: readonly Rejected[];
 }

@@ -10,6 +10,8 @@ import {
   storedTablesOf,
 } from "#state";
 import type { Split, SplitProgress } from "../contracts/source.js";
+import { shardLocation } from "../group/charter.js";
+import { isGroupState } from "../group/rest.js";
 import { nodeHost } from "../host.js";
 
 export interface StoredOperator {
@@ -59,6 +61,11 @@ function summaryOf(state: OperatorState): StoredOperator {
 
 /** Reads a savepoint, or a state folder's newest checkpoint, without running the job or writing anything. */
 export async function inspect(path: string): Promise<Inspection> {
+  if (await isGroupState(nodeHost, path)) {
+    throw new InvalidJobError(
+      `${path} belongs to a group. Inspect one of its shards, such as ${shardLocation(path, 0)}.`,
+    );
+  }
   const { storage, head, manifest } = await openCheckpoint(nodeHost, path);
   const { id: checkpoint, parallelism, keyGroups, operators, takenAt } = manifest;
   return {

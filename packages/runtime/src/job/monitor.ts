@@ -34,12 +34,12 @@ function transactionOf(
 
 /** Keeps what a run has done so far, across its attempts, and tells listeners. Nothing in the job depends on it. */
 export class Monitor {
-  plan: Plan | undefined;
   phase: JobPhase = "starting";
   failuresSinceCommit = 0;
   committedAt: number | null = null;
   endedAt: number | undefined;
   private readonly startedAt: number;
+  private plan: Plan | undefined;
   private checkpoints = 0;
   private restarts = 0;
   private ledger: Ledger | undefined;
@@ -57,6 +57,29 @@ export class Monitor {
     private readonly clock: Clock,
   ) {
     this.startedAt = clock.now();
+  }
+
+  /** Every run starts by stating the guarantees in force. */
+  planned(plan: Plan, keepsNothing: boolean): void {
+    this.plan = plan;
+    for (const node of plan.graph.nodes) {
+      if (node.kind !== "sink") continue;
+      const { guarantee, target } = node.sink;
+      const caveat = keepsNothing && guarantee !== "none" ? ", while this process lives (no state is kept)" : "";
+      this.log({
+        level: "info",
+        operator: node.id,
+        message: `Guarantee: ${guarantee}${target ? ` into ${target}` : ""}${caveat}.`,
+      });
+    }
+  }
+
+  presentable(thrown: unknown): Error {
+    const error = thrown instanceof Error ? thrown : new Error(String(thrown));
+    const settings = this.plan?.settings ?? {};
+    const message = hideSecrets(error.message, settings);
+    if (message !== error.message) Object.assign(error, { message, stack: hideSecrets(error.stack ?? "", settings) });
+    return error;
   }
 
   beginAttempt(ledger: Ledger): MetricRegistry {

@@ -36,7 +36,7 @@ export interface RunOptions {
   readonly allowRewind?: boolean;
   /** Drops stored state that the job no longer claims. */
   readonly allowDroppedState?: boolean;
-  /** Megabytes of keyed state kept in memory, over all workers. Default 512. */
+  /** Megabytes of keyed state kept in memory, over all workers. Default 256. */
   readonly stateMemory?: number;
   /** The highest parallelism that this state can ever run at. Fixed at its first run. Default 128. */
   readonly keyGroups?: number;
@@ -48,6 +48,8 @@ export interface HostedRunOptions extends RunOptions {
   readonly host?: Host;
   /** The sinks are redirected to a stand-in. Such runs and real ones refuse each other's state. */
   readonly trial?: boolean;
+  /** Like `from`, but read only if the state is empty, so that it may be gone by the time a shard moves. */
+  readonly begins?: string | undefined;
 }
 
 /** A job with its options checked and filled in. */
@@ -64,6 +66,7 @@ export interface Plan {
   readonly retainedCheckpoints: number;
   readonly settings: Settings;
   readonly from: string | undefined;
+  readonly fromOnlyIfEmpty: boolean;
   readonly fresh: boolean;
   readonly trial: boolean;
   readonly allowRewind: boolean;
@@ -98,12 +101,13 @@ export async function planOf(job: JobDefinition | JobModule, options: HostedRunO
     checkpointInterval: positiveMillis(options.checkpointInterval ?? "5s", "The checkpoint interval"),
     checkpointTimeout: positiveMillis(options.checkpointTimeout ?? "10m", "The checkpoint timeout"),
     retainedCheckpoints: wholeNumber(options.retainedCheckpoints ?? 2, "The number of retained checkpoints"),
-    from: options.from,
+    from: options.from ?? options.begins,
+    fromOnlyIfEmpty: options.begins !== undefined,
     fresh: options.fresh ?? false,
     trial: options.trial ?? false,
     allowRewind: options.allowRewind ?? false,
     allowDroppedState: options.allowDroppedState ?? false,
-    stateMemory: wholeNumber(options.stateMemory ?? 512, "The state memory, in megabytes,") * 2 ** 20,
+    stateMemory: wholeNumber(options.stateMemory ?? 256, "The state memory, in megabytes,") * 2 ** 20,
     keyGroups: wholeNumber(options.keyGroups ?? 128, "The number of key groups", 1, 32_768),
     restart: {
       attempts: restart.attempts,

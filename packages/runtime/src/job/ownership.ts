@@ -16,11 +16,12 @@ import {
 import type { LogLine } from "../context.js";
 import type { Claim } from "../coordinator/attempt.js";
 import { fitState } from "../coordinator/fit.js";
+import { CharterStore } from "../group/charter.js";
 import type { Host } from "../host.js";
 import type { Plan } from "./options.js";
 import { checkRestore, importCheckpoint, originOf, reopened } from "./restore.js";
 
-function randomName(host: Host): string {
+export function randomName(host: Host): string {
   return Array.from({ length: 12 }, () => Math.floor(host.random() * 36).toString(36)).join("");
 }
 
@@ -48,7 +49,8 @@ export class Ownership {
     const ours = current?.owner === this.owner;
     if (this.claimed && !ours) throw new OwnershipLost(plan.location);
 
-    const source = ours || plan.from === undefined ? undefined : await openCheckpoint(plan.host, plan.from);
+    const begun = ours || (current && plan.fromOnlyIfEmpty);
+    const source = begun || plan.from === undefined ? undefined : await openCheckpoint(plan.host, plan.from);
     const repeated = source && !plan.fresh && current?.restoredFrom === originOf(source);
     if (source && !repeated) return this.restore(reopened(source), current, stored);
     if (!current || (plan.fresh && !ours)) {
@@ -63,6 +65,12 @@ export class Ownership {
     const fitted = this.fit(manifest, current.pending, Boolean(current.finished));
     if (latest) this.log({ level: "info", message: `Resuming from checkpoint ${latest.id} in ${plan.location}.` });
     return this.take({ ...current, epoch: current.epoch + 1, owner: this.owner }, stored, fitted);
+  }
+
+  /** A successor removes files and aborts transactions, which an old owner meets as all kinds of other errors. */
+  async confirm(): Promise<void> {
+    const head = this.claimed ? await readHead(this.storage).catch(() => undefined) : undefined;
+    if (head && head.owner !== this.owner) throw new OwnershipLost(this.plan.location);
   }
 
   async release(): Promise<void> {
@@ -90,6 +98,10 @@ export class Ownership {
   }
 
   private async refuseHeadless(): Promise<void> {
+    const { host, location } = this.plan;
+    if (await new CharterStore(host, location).read()) {
+      throw new InvalidJobError(`${location} belongs to a group. Add --group, or use another --state.`);
+    }
     if ((await this.storage.list("checkpoints")).length === 0) return;
     throw new PermanentError(
       `${this.plan.location} holds checkpoints, but its file "head" is missing. Put it back from a backup, restore a savepoint with --from, or load everything again with --fresh.`,

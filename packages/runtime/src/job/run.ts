@@ -10,20 +10,20 @@ import { CheckpointRequests, type Settled } from "../coordinator/requests.js";
 import type { JobDefinition, JobModule } from "../definition.js";
 import { isPermanent } from "../failure.js";
 import { type Host, nodeHost } from "../host.js";
+import type { MetricSample } from "../metrics.js";
 import { checkStillFinished } from "./finished.js";
 import type { JobHandle, StopOptions } from "./handle.js";
 import { Monitor } from "./monitor.js";
 import { type HostedRunOptions, type Plan, planOf } from "./options.js";
 import { Ownership } from "./ownership.js";
 import { prometheusText } from "./prometheus.js";
-import { hideSecrets } from "./secrets.js";
-import type { JobEvents, JobOutcome, JobResult, JobStatus } from "./status.js";
+import { type JobEvents, type JobOutcome, type JobResult, type JobStatus, resultOf } from "./status.js";
 
 /** A job that has never committed is likely set up wrongly, so it gives up soon. Later it outlasts any outage. */
 const RESTARTS_BEFORE_FIRST_COMMIT = 5;
 
 /** One run of a job: attempts, with restarts between them, until it ends. */
-class JobRun extends EventEmitter<JobEvents> implements JobHandle {
+export class JobRun extends EventEmitter<JobEvents> implements JobHandle {
   readonly done: Promise<JobResult>;
   private readonly host: Host;
   private readonly monitor: Monitor;
@@ -84,7 +84,11 @@ class JobRun extends EventEmitter<JobEvents> implements JobHandle {
   }
 
   metrics(): Promise<string> {
-    return prometheusText(this.status(), this.monitor.samples());
+    return prometheusText(this.status(), this.samples());
+  }
+
+  samples(): MetricSample[] {
+    return this.monitor.samples();
   }
 
   private nextCheckpoint(): Promise<Settled> {
@@ -117,17 +121,15 @@ class JobRun extends EventEmitter<JobEvents> implements JobHandle {
     try {
       if (options.state === false) scratch = await mkdtemp(join(tmpdir(), "tailrace-"));
       const plan = await planOf(job, { ...options, state: scratch ?? options.state });
-      monitor.plan = plan;
-      this.announce(plan, scratch !== undefined);
+      monitor.planned(plan, scratch !== undefined);
       ownership = new Ownership(plan, (line) => monitor.log(line));
       const outcome = await this.keepAttempting(plan, ownership);
       const last = outcome !== "cancelled" && this.requests.any && (await openCheckpoint(plan.host, plan.location));
       if (last) this.requests.resolveAll(last.manifest);
       monitor.phase = outcome;
-      const { rowsRead, rowsWritten, deadLetters, checkpoints, restarts, elapsedMs } = this.status();
-      return { outcome, rowsRead, rowsWritten, deadLetters, checkpoints, restarts, elapsedMs };
+      return resultOf(this.status(), outcome);
     } catch (thrown) {
-      const error = this.presentable(thrown);
+      const error = monitor.presentable(thrown);
       monitor.phase = "failed";
       this.failure = error;
       this.requests.rejectAll(error);
@@ -142,16 +144,6 @@ class JobRun extends EventEmitter<JobEvents> implements JobHandle {
     }
   }
 
-  private announce({ graph }: Plan, keepsNothing: boolean): void {
-    for (const node of graph.nodes) {
-      if (node.kind !== "sink") continue;
-      const { guarantee, target } = node.sink;
-      const caveat = keepsNothing && guarantee !== "none" ? ", while this process lives (no state is kept)" : "";
-      const message = `Guarantee: ${guarantee}${target ? ` into ${target}` : ""}${caveat}.`;
-      this.monitor.log({ level: "info", operator: node.id, message });
-    }
-  }
-
   private async keepAttempting(plan: Plan, ownership: Ownership): Promise<JobOutcome> {
     const { monitor } = this;
     const { attempts, delay, maxDelay } = plan.restart;
@@ -161,9 +153,10 @@ class JobRun extends EventEmitter<JobEvents> implements JobHandle {
       } catch (error) {
         const allowed = attempts ?? (monitor.committedAt === null ? RESTARTS_BEFORE_FIRST_COMMIT : Infinity);
         if (this.cancelled) break;
+        await ownership.confirm();
         if (isPermanent(error) || monitor.failuresSinceCommit >= allowed || this.impatience.signal.aborted) throw error;
         const wait = Math.min(maxDelay, delay * 2 ** Math.min(monitor.failuresSinceCommit, 30));
-        monitor.restarting(this.presentable(error), wait);
+        monitor.restarting(monitor.presentable(error), wait);
         this.requests.restart();
         // A stop during the wait gets one more attempt, which may find that the outage is over.
         await sleep(this.host.clock, this.impatience.signal, wait).catch(() => {});
@@ -192,14 +185,6 @@ class JobRun extends EventEmitter<JobEvents> implements JobHandle {
     this.endedAs = ending === "stopped" ? "stopped" : "drained";
     if (inherited && !inherited.drained) await checkStillFinished(claim.ledger.head, plan);
     return ending === "finished" ? "finished" : "stopped";
-  }
-
-  private presentable(thrown: unknown): Error {
-    const error = thrown instanceof Error ? thrown : new Error(String(thrown));
-    const settings = this.monitor.plan?.settings ?? {};
-    const message = hideSecrets(error.message, settings);
-    if (message !== error.message) Object.assign(error, { message, stack: hideSecrets(error.stack ?? "", settings) });
-    return error;
   }
 }
 

@@ -95,3 +95,8 @@ export interface JobStatus extends Omit<JobResult, "outcome"> {
   readonly recentWarnings: readonly LogEvent[];
   readonly recentDeadLetters: readonly DeadLetter[];
 }
+
+export function resultOf(status: JobStatus, outcome: JobOutcome): JobResult {
+  const { rowsRead, rowsWritten, deadLetters, checkpoints, restarts, elapsedMs } = status;
+  return { outcome, rowsRead, rowsWritten, deadLetters, checkpoints, restarts, elapsedMs };
+}

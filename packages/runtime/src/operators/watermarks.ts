@@ -24,7 +24,7 @@ function describeTime(time: number): string {
 /** Stamps rows with their time. Its watermark is the least of its splits', as if sent after every row. */
 class Watermarks<T> implements Operator<T> {
   private readonly bySplit = new Map<string, number>();
-  private idle = new Set<string>();
+  private idleSplits = new Set<string>();
   private finishedAt = -Infinity;
   private sent = -Infinity;
   private warnedAt = -Infinity;
@@ -43,7 +43,7 @@ class Watermarks<T> implements Operator<T> {
   process({ rows, kinds }: Batch<T>): void {
     const { timeOf, watermarkOf, outOfOrder } = this.spec;
     const split = this.context.splits?.current ?? "";
-    this.idle.delete(split);
+    this.idleSplits.delete(split);
     const others = this.leastOf(this.active().filter((one) => one !== split));
     let own = this.timeOfSplit(split);
     let times: number[] = [];
@@ -97,7 +97,7 @@ class Watermarks<T> implements Operator<T> {
   }
 
   private active(): string[] {
-    return [...(this.context.splits?.unfinished ?? [])].filter((split) => !this.idle.has(split));
+    return [...(this.context.splits?.unfinished ?? [])].filter((split) => !this.idleSplits.has(split));
   }
 
   private send(time: number): void {
@@ -120,7 +120,7 @@ class Watermarks<T> implements Operator<T> {
     const active = this.active();
     if (active.length > 0) this.send(this.leastOf(active));
     else this.send([...this.bySplit.values()].reduce((most, time) => Math.max(most, time), this.finishedAt));
-    if (active.length === 0 && this.idle.size > 0) this.context.out.idle();
+    if (active.length === 0 && this.idleSplits.size > 0) this.context.out.idle();
   }
 
   private keepWatching(): void {
@@ -130,7 +130,7 @@ class Watermarks<T> implements Operator<T> {
     this.context.postAt(clock.now() + Math.max(10, (idleAfter ?? checkpointInterval) / 2), () => {
       if (idleAfter === undefined) this.nameStalledSplit();
       else {
-        this.idle = new Set([...splits.unfinished].filter((split) => splits.silentFor(split) >= idleAfter));
+        this.idleSplits = new Set([...splits.unfinished].filter((split) => splits.silentFor(split) >= idleAfter));
         this.advance();
       }
       this.keepWatching();

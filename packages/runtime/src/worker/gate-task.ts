@@ -26,6 +26,6 @@ export class GateTask extends Task {
   /** Rows still in flight would wake the output again, and then hold the watermark back for good. */
   private async goIdle(): Promise<void> {
     await this.head.operator.flush?.();
-    this.head.out.idle();
+    this.head.idle();
   }
 }

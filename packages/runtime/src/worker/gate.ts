@@ -6,6 +6,21 @@ export type Arrival = Element | PackedBatch;
 export type GateEvent =
   { readonly type: "batch"; readonly batch: Batch; readonly input: number } | Exclude<Element, { type: "batch" }>;
 
+/** The least watermark of the senders that aren't idle, or the greatest if all are. */
+export function jointWatermark(senders: readonly Pick<Channel, "watermark" | "idle">[]): {
+  time: number;
+  allIdle: boolean;
+} {
+  // A finished sender must not speak for idle ones, or it would close all their windows.
+  const open = senders.filter((sender) => sender.watermark < Infinity);
+  const active = open.filter((sender) => !sender.idle);
+  const allIdle = open.length > 0 && active.length === 0;
+  const time = allIdle
+    ? Math.max(...open.map((one) => one.watermark))
+    : Math.min(...active.map((one) => one.watermark));
+  return { time, allIdle };
+}
+
 /** One sender's queue into a gate. */
 export class Channel {
   readonly queue: Arrival[] = [];
@@ -85,13 +100,7 @@ export class Gate {
   }
 
   private advance(): void {
-    // A finished channel must not speak for idle ones, or it would close all their windows.
-    const open = this.channels.filter((channel) => channel.watermark < Infinity);
-    const active = open.filter((channel) => !channel.idle);
-    const allIdle = open.length > 0 && active.length === 0;
-    const time = allIdle
-      ? Math.max(...open.map((channel) => channel.watermark))
-      : Math.min(...active.map((channel) => channel.watermark));
+    const { time, allIdle } = jointWatermark(this.channels);
     const advanced = time > this.watermark;
     if (advanced) {
       this.watermark = time;

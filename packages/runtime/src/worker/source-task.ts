@@ -99,10 +99,10 @@ export class SourceTask extends Task implements SplitView {
       this.splitsChanged();
       return;
     }
-    const { rows, kinds, position, rejected = [] } = result.value;
+    const { rows, kinds, position, rejected = [], holdingBack } = result.value;
     for (const one of rejected) this.head.reject(one);
     this.current = reader.id;
-    if (rows.length > 0) reader.silentMs = 0;
+    if (rows.length > 0 || holdingBack) reader.silentMs = 0;
     this.head.out.emit({ rows, kinds });
     this.progress.set(reader.id, {
       ...known,

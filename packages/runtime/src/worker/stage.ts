@@ -61,7 +61,7 @@ export class Stage {
     return {
       emit: (batch) => void this.process(batch, 0),
       watermark: (time) => void this.advance(time),
-      idle: () => this.out.idle(),
+      idle: () => this.idle(),
     };
   }
 
@@ -74,6 +74,11 @@ export class Stage {
     this.watermark = Math.max(this.watermark, time);
     if (this.watermark < Infinity) this.finiteWatermark = this.watermark;
     return this.operator.watermark ? this.operator.watermark(this.watermark) : this.out.watermark(this.watermark);
+  }
+
+  idle(): void {
+    if (this.operator.idle) this.operator.idle();
+    else this.out.idle();
   }
 
   emitTo(side: string | undefined, batch: Batch): void {

@@ -1,8 +1,8 @@
-import { anyBatchCodec, type BatchCodec, batchCodecOf } from "#rows";
+import { anyBatchCodec } from "#rows";
 import type { WorkerContext } from "../contracts/context.js";
 import type { Edge, Graph, GraphNode, Port } from "../graph.js";
 import type { PeerMessage, WorkerSetup } from "../messages.js";
-import { DEAD_LETTERS, declaredInputs, routedNodes } from "../topology.js";
+import { codecOf, DEAD_LETTERS, declaredInputs, routedNodes } from "../topology.js";
 import { type Arrival, Channel } from "./gate.js";
 import { GateTask } from "./gate-task.js";
 import { costOf, LOCAL_CREDITS, Outlet, REMOTE_CREDITS, Target, unpackBatch } from "./outlet.js";
@@ -126,8 +126,4 @@ export class Wiring {
     sender.stage.connect(edge.from.side, outlet);
     sender.task.outlets.push(outlet);
   }
-}
-
-function codecOf(port: Port): BatchCodec<unknown> {
-  return port.codec ?? (port.schema ? batchCodecOf(port.schema) : anyBatchCodec);
 }

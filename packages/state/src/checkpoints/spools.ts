@@ -6,6 +6,8 @@ const MAGIC = "TRSPOOL";
 const VERSION = 1;
 const FILE_HEADER = MAGIC.length + 1;
 const CHUNK_HEADER = 8;
+/** On S3 each read is a request. */
+const READ_AHEAD = 4 << 20;
 
 interface SpoolFile {
   append(chunk: Uint8Array): Promise<void>;
@@ -48,7 +50,15 @@ export class SpoolStore {
       new PermanentError(
         `The spool ${place} is damaged at byte ${offset}, and it holds rows that are not committed. Put it back from a backup, then run the same command.`,
       );
-    const start = await this.storage.read(name, { offset: 0, length: FILE_HEADER });
+    let ahead: { offset: number; bytes: Buffer } = { offset: 0, bytes: Buffer.alloc(0) };
+    const read = async (offset: number, length: number): Promise<Buffer> => {
+      if (offset + length > ahead.offset + ahead.bytes.length) {
+        const range = { offset, length: Math.max(length, Math.min(READ_AHEAD, size - offset)) };
+        ahead = { offset, bytes: await this.storage.read(name, range) };
+      }
+      return ahead.bytes.subarray(offset - ahead.offset, offset - ahead.offset + length);
+    };
+    const start = await read(0, FILE_HEADER);
     const version = start[MAGIC.length];
     if (start.toString("latin1", 0, MAGIC.length) !== MAGIC || version === 0) throw damaged(0);
     if (version > VERSION) {
@@ -57,10 +67,10 @@ export class SpoolStore {
       );
     }
     for (let offset = FILE_HEADER; offset < size; ) {
-      const header = await this.storage.read(name, { offset, length: CHUNK_HEADER });
+      const header = await read(offset, CHUNK_HEADER);
       const length = header.readUInt32LE(0);
       if (offset + CHUNK_HEADER + length > size) throw damaged(offset);
-      const chunk = await this.storage.read(name, { offset: offset + CHUNK_HEADER, length });
+      const chunk = await read(offset + CHUNK_HEADER, length);
       if (checksum(chunk) !== header.readUInt32LE(4)) throw damaged(offset);
       yield chunk;
       offset += CHUNK_HEADER + length;

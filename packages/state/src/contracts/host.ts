@@ -26,7 +26,7 @@ export interface WorkingStore {
  */
 export interface StateHost {
   readonly clock: Clock;
-  /** `location` is a folder. */
+  /** `location` is a folder, or `s3://bucket/prefix`. */
   openStorage(location: string): Storage;
   /** Opens an empty store for the job whose state is at `location`, discarding any earlier one named `name`. */
   openWorkingStore(location: string, name: string): Promise<WorkingStore>;

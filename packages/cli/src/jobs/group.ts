@@ -1,0 +1,25 @@
+import { InvalidJobError } from "#rows";
+import { type HostedRunOptions, type JobHandle, runInGroup } from "#runtime";
+import type { JobFile } from "./load.js";
+
+/** Prepares to run a job as one instance of a group. What a file says of parallelism is about threads, and is left out. */
+export async function instanceOf(
+  file: JobFile,
+  options: HostedRunOptions,
+  group: string,
+  parallelism = 1,
+): Promise<() => JobHandle> {
+  const { state, from } = options;
+  if (!String(state).startsWith("s3://")) {
+    throw new InvalidJobError(
+      "A group's instances share their checkpoints through S3. Add --state s3://bucket/prefix.",
+    );
+  }
+  const [part, another] = await file.parts({ ...options, from: undefined });
+  if (!part || another) {
+    throw new InvalidJobError(
+      "A group runs one job. Give the script one INSERT, or put them all in one STATEMENT SET.",
+    );
+  }
+  return () => runInGroup(part.job, { ...part.options, state, from, parallelism, group });
+}

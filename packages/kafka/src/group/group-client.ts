@@ -1,0 +1,116 @@
+import {
+  createTopicsV7,
+  deleteRecordsV2,
+  heartbeatV4,
+  joinGroupV7,
+  leaveGroupV4,
+  type ResponseError,
+  syncGroupV5,
+} from "@platformatic/kafka";
+import type { Joining } from "#runtime";
+import { hasCode, type PartitionOffset } from "../client/contract.js";
+import { NetworkClient } from "../client/network-client.js";
+
+/** A protocol of its own, as Kafka Connect has, so that the group hands out shards and needs no topic. */
+const PROTOCOL = { type: "tailrace", name: "shards-1" };
+const ADMIN_TIMEOUT = 20_000;
+const BROKER_DEFAULT = -1;
+/** Letters are split well below this, unless one row is larger. */
+const TOPIC_SETTINGS = {
+  "retention.ms": "-1",
+  "retention.bytes": "-1",
+  "cleanup.policy": "delete",
+  "max.message.bytes": "67108864",
+  "segment.bytes": "134217728",
+};
+
+const pack = (shards: readonly number[]): Buffer => Buffer.from(JSON.stringify(shards));
+const unpack = (bytes: Buffer | null): number[] => (bytes?.length ? (JSON.parse(bytes.toString()) as number[]) : []);
+
+/** Adds Kafka's group membership, and the upkeep of repartition topics. */
+export class GroupClient extends NetworkClient {
+  private group = "";
+  private memberId = "";
+  private generation = -1;
+
+  async join(joining: Joining): Promise<number[]> {
+    // Apart from the group that a source commits its offsets to, which must have no members.
+    this.group = `${joining.group}.shards`;
+    for (;;) {
+      try {
+        return await this.joinOnce(joining);
+      } catch (error) {
+        if (!this.asksToJoin(error)) throw error;
+      }
+    }
+  }
+
+  async heartbeat(): Promise<boolean> {
+    const { group, generation, memberId } = this;
+    try {
+      await this.onCoordinator("group", group, (to) => heartbeatV4.api.async(to, group, generation, memberId, null));
+      return true;
+    } catch (error) {
+      if (this.asksToJoin(error)) return false;
+      throw error;
+    }
+  }
+
+  async leave(): Promise<void> {
+    const { group, memberId } = this;
+    this.memberId = "";
+    if (memberId) await this.onCoordinator("group", group, (to) => leaveGroupV4.api.async(to, group, [{ memberId }]));
+  }
+
+  async createTopic(name: string, numPartitions: number): Promise<void> {
+    const configs = Object.entries(TOPIC_SETTINGS).map(([name, value]) => ({ name, value }));
+    const topic = { name, numPartitions, replicationFactor: BROKER_DEFAULT, assignments: [], configs };
+    await this.onAnyBroker((to) => createTopicsV7.api.async(to, [topic], ADMIN_TIMEOUT, false)).catch(
+      (error: unknown) => {
+        if (!hasCode(error, "TOPIC_ALREADY_EXISTS")) throw error;
+      },
+    );
+  }
+
+  async deleteRecords(leader: number, { topic, partition, offset }: PartitionOffset): Promise<void> {
+    const topics = [{ name: topic, partitions: [{ partitionIndex: partition, offset: BigInt(offset) }] }];
+    await this.onNode(leader, "control", (to) => deleteRecordsV2.api.async(to, topics, ADMIN_TIMEOUT));
+  }
+
+  private asksToJoin(error: unknown): boolean {
+    if (hasCode(error, "UNKNOWN_MEMBER_ID")) this.memberId = "";
+    return hasCode(error, "UNKNOWN_MEMBER_ID", "MEMBER_ID_REQUIRED", "REBALANCE_IN_PROGRESS", "ILLEGAL_GENERATION");
+  }
+
+  private async joinOnce({ sessionTimeout, held, assign }: Joining): Promise<number[]> {
+    const { group } = this;
+    const protocols = [{ name: PROTOCOL.name, metadata: pack(held) }];
+    const { generationId, members, leader } = await this.onCoordinator("group", group, async (to) => {
+      const joining = joinGroupV7.api.async(
+        to,
+        group,
+        sessionTimeout,
+        sessionTimeout,
+        this.memberId,
+        null,
+        PROTOCOL.type,
+        protocols,
+      );
+      // The first answer is a refusal that carries the id to join under.
+      const reply = await joining.catch(
+        (error: ResponseError) => error.response as joinGroupV7.JoinGroupResponse | undefined,
+      );
+      this.memberId = reply?.memberId || this.memberId;
+      return joining;
+    });
+    const { memberId } = this;
+    const hands =
+      leader === memberId ? assign(members.map((one) => ({ id: one.memberId, held: unpack(one.metadata) }))) : [];
+    const assignments = hands.map((shards, index) => ({ memberId: members[index].memberId, assignment: pack(shards) }));
+    const { assignment } = await this.onCoordinator("group", group, (to) =>
+      syncGroupV5.api.async(to, group, generationId, memberId, null, PROTOCOL.type, PROTOCOL.name, assignments),
+    );
+    this.generation = generationId;
+    return unpack(assignment);
+  }
+}

@@ -1,0 +1,25 @@
+import { checksum } from "#rows";
+import type { Shareable } from "#runtime";
+import { Cluster } from "../cluster.js";
+import type { KafkaReadOptions, ReadSettings } from "../source/options.js";
+import type { KafkaSource } from "../source/source.js";
+import { listPartitions } from "../source/splits.js";
+
+/** Lets the instances of a group share a source. Which shard has a partition is stored, so it must never change. */
+export function shareable(
+  options: KafkaReadOptions,
+  settings: ReadSettings,
+  sourceOf: (options: KafkaReadOptions) => KafkaSource<unknown>,
+): Shareable {
+  return {
+    share: (shard, shards) =>
+      sourceOf({
+        ...options,
+        // Each topic starts at a shard of its own, so that topics of one partition spread out too.
+        partitions: (one) => settings.wants(one) && (checksum(one.topic) + one.partition) % shards === shard,
+      }),
+    partitionCount: async (context) =>
+      (await listPartitions(await Cluster.openForAttempt(settings.connection, context), settings)).length,
+    openBroker: async (context) => (await import("./broker.js")).openBroker(settings.connection, context),
+  };
+}

@@ -1,0 +1,60 @@
+import { decodeDocument, encodeDocument, type Storage } from "#state";
+import type { Host } from "../host.js";
+
+const FORMAT = { kind: "group", version: 1 };
+
+/** A request that every shard stop reading, so that the group comes to rest. */
+export interface Pause {
+  readonly id: string;
+  /** Raised while its author lives. A pause whose beat stands still lapses. */
+  readonly beat: number;
+  /** The instances are to stop. */
+  readonly halt: boolean;
+}
+
+/** What all instances of a group agree on. It is the head of `<state>/group`, and of a group's savepoint's. */
+export interface Charter {
+  readonly jobName: string;
+  readonly shards: number;
+  /** Names this life of the group, and so its repartition topics. */
+  readonly generation: string;
+  /** Of the graph. Rows on their way between shards fit only the graph that sent them. */
+  readonly shape: string;
+  /** The generation of the savepoint that the group began from, and where it was. */
+  readonly restoredFrom?: { readonly generation: string; readonly path: string } | undefined;
+  readonly savepoint?: boolean | undefined;
+  readonly pause?: Pause | undefined;
+}
+
+export function shardLocation(state: string, shard: number): string {
+  return `${state.replace(/\/+$/, "")}/shard-${shard}`;
+}
+
+export class CharterStore {
+  readonly storage: Storage;
+
+  constructor(host: Host, state: string) {
+    this.storage = host.openStorage(`${state.replace(/\/+$/, "")}/group`);
+  }
+
+  async read(): Promise<Charter | undefined> {
+    return (await this.readTagged()).charter;
+  }
+
+  /** Applies `change` to the newest charter, again if another writer comes between. Returning it unchanged writes nothing. */
+  async update(change: (charter: Charter | undefined) => Charter | Promise<Charter>): Promise<Charter> {
+    for (;;) {
+      const { charter, tag } = await this.readTagged();
+      const next = await change(charter);
+      if (next === charter || (await this.storage.swapHead(encodeDocument(FORMAT.kind, FORMAT.version, next), tag)))
+        return next;
+    }
+  }
+
+  private async readTagged(): Promise<{ charter?: Charter; tag?: string }> {
+    const stored = await this.storage.readHead();
+    if (!stored) return {};
+    const { value } = decodeDocument(stored.bytes, { ...FORMAT, name: `${this.storage.location}/head` });
+    return { charter: value as Charter, tag: stored.tag };
+  }
+}

@@ -1,0 +1,292 @@
+import { setMaxListeners } from "node:events";
+import { EventEmitter } from "eventemitter3";
+import { InvalidJobError, messageOf } from "#rows";
+import { readHead } from "#state";
+import { afterUnlessAborted, sleep, withinTime } from "../context.js";
+import type { Context } from "../contracts/context.js";
+import type { JobDefinition, JobModule } from "../definition.js";
+import type { Duration } from "../duration.js";
+import { isPermanent } from "../failure.js";
+import { type Host, nodeHost } from "../host.js";
+import { detachedContexts } from "../job/detached.js";
+import type { JobHandle, StopOptions } from "../job/handle.js";
+import { Monitor } from "../job/monitor.js";
+import { type HostedRunOptions, type Plan, planOf } from "../job/options.js";
+import { prometheusText } from "../job/prometheus.js";
+import { JobRun } from "../job/run.js";
+import { type JobEvents, type JobOutcome, type JobResult, type JobStatus, resultOf } from "../job/status.js";
+import { positiveMillis } from "../numbers.js";
+import { assignShards } from "./assign.js";
+import type { Broker } from "./broker.js";
+import { type Charter, CharterStore, type Pause, shardLocation } from "./charter.js";
+import { findOrFound } from "./found.js";
+import { controlGroup } from "./rest.js";
+import { shardOf, shareablesOf } from "./shard.js";
+import { ShardSet } from "./shard-set.js";
+import { combine } from "./status.js";
+
+const TICK = 500;
+const PAUSE_LAPSES_AFTER = 60_000;
+const LEAST_STATE_MEMORY = 8;
+
+export interface GroupOptions extends HostedRunOptions {
+  readonly group: string;
+  /** Fixed when the group first runs. Defaults to the number of partitions. */
+  readonly shards?: number;
+  /** How long Kafka waits for a silent instance before it gives its shards to others. Default 10 s. */
+  readonly sessionTimeout?: Duration;
+}
+
+function checkOptions({ group, parallelism = 1, fresh, allowRewind, trial }: GroupOptions): void {
+  const problem = [
+    !/^[\w.-]{1,200}$/.test(group) &&
+      `"${group}" is not a group's name, which has letters, digits, dots, dashes or underscores.`,
+    parallelism > 1 &&
+      "An instance of a group uses one core. Set --parallelism 1, and start an instance for each core.",
+    (fresh || allowRewind) &&
+      "A group can't start over in place, since each instance would do so again. Use a new --state.",
+    trial && "Instances can't share an embedded sandbox. Start one with `tailrace sandbox`, and point the job at it.",
+  ].find(Boolean);
+  if (problem) throw new InvalidJobError(problem);
+}
+
+/**
+ * One process of a group. Kafka says which shards it should run, and each shard's head says who does: an
+ * assignment that is out of date can cost time, and never a row.
+ */
+class Instance extends EventEmitter<JobEvents> implements JobHandle {
+  readonly done: Promise<JobResult>;
+  private readonly host: Host;
+  private readonly monitor: Monitor;
+  private readonly abort = new AbortController();
+  private shards: ShardSet | undefined;
+  private assigned: number[] = [];
+  private pause: Pause | undefined;
+  private pauseSeenAt = 0;
+  private storageSeenAt = 0;
+  private cancelLease = (): void => {};
+  private end: (outcome: JobOutcome) => void = () => {};
+  private fail: (error: unknown) => void = () => {};
+
+  constructor(
+    job: JobDefinition | JobModule,
+    private readonly options: GroupOptions,
+  ) {
+    super();
+    this.host = options.host ?? nodeHost;
+    this.monitor = new Monitor(this, this.host.clock);
+    setMaxListeners(0, this.abort.signal);
+    const ended = new Promise<JobOutcome>((resolve, reject) => {
+      this.end = resolve;
+      this.fail = reject;
+    });
+    ended.catch(() => {});
+    this.done = this.run(job, ended);
+  }
+
+  async checkpoint(): Promise<number> {
+    return Math.max(0, ...((await this.shards?.checkpointAll()) ?? []));
+  }
+
+  savepoint(savepoint: string): Promise<void> {
+    return controlGroup(this.host, this.status().state, { savepoint }, false);
+  }
+
+  /** Without options only this instance leaves, and the others take its shards. */
+  async stop(options: StopOptions = {}): Promise<JobResult> {
+    if (options.savepoint !== undefined || options.drain)
+      await controlGroup(this.host, this.status().state, options, true);
+    else this.end("stopped");
+    return this.done;
+  }
+
+  cancel(): Promise<JobResult> {
+    this.end("cancelled");
+    return this.done;
+  }
+
+  status(): JobStatus {
+    const { live = [], past = [] } = this.shards?.statuses() ?? {};
+    const base = this.monitor.status();
+    const troubled = base.phase === "running" && live.some((shard) => shard.phase === "restarting");
+    // An instance with nothing to run is not stalled.
+    const committedAt = Math.min(this.host.clock.now(), ...live.map((shard) => shard.committedAt ?? shard.startedAt));
+    return combine({ ...base, committedAt, phase: troubled ? "restarting" : base.phase }, [...live, ...past]);
+  }
+
+  metrics(): Promise<string> {
+    const shards = {
+      kind: "gauge",
+      name: "assigned_shards",
+      help: "Shards assigned to this instance",
+      operator: "group",
+    } as const;
+    return prometheusText(this.status(), [
+      ...(this.shards?.samples() ?? []),
+      { ...shards, value: this.assigned.length },
+    ]);
+  }
+
+  private log(level: "info" | "warn", message: string): void {
+    this.monitor.log({ level, message });
+  }
+
+  private async run(job: JobDefinition | JobModule, ended: Promise<JobOutcome>): Promise<JobResult> {
+    const { monitor } = this;
+    try {
+      checkOptions(this.options);
+      const plan = await planOf(job, this.options);
+      monitor.planned(plan, false);
+      const [source] = shareablesOf(plan.graph);
+      const outcome = await detachedContexts(plan, async (contextOf) => {
+        const context = contextOf(plan.graph.nodes[0]);
+        return this.takePart(plan, context, await source.openBroker(context), ended);
+      });
+      monitor.phase = outcome;
+      return resultOf(this.status(), outcome);
+    } catch (error) {
+      monitor.phase = "failed";
+      throw monitor.presentable(error);
+    } finally {
+      monitor.endedAt = this.host.clock.now();
+    }
+  }
+
+  private async takePart(
+    plan: Plan,
+    context: Context,
+    broker: Broker,
+    ended: Promise<JobOutcome>,
+  ): Promise<JobOutcome> {
+    const sessionTimeout = positiveMillis(this.options.sessionTimeout ?? "10s", "The session timeout");
+    const charter = await findOrFound(plan, this.options.group, this.options.shards, context, broker);
+    const start = (shard: number): JobRun => this.startShard(plan, charter, shard);
+    const shards = new ShardSet({ events: this, start, log: this.log.bind(this), fail: this.fail });
+    this.shards = shards;
+    this.storageSeenAt = this.host.clock.now();
+    this.notice(charter.pause?.halt ? undefined : charter.pause, shards);
+    this.keep("read the group's state", () => this.watch(plan, charter, shards));
+    let member = false;
+    this.keep("reach the group's coordinator", async () => {
+      const wasMember = member;
+      member = false;
+      member = await this.attend(broker, wasMember, charter, sessionTimeout, shards);
+    });
+    let outcome: JobOutcome = "cancelled";
+    try {
+      outcome = await ended;
+      return outcome;
+    } finally {
+      this.abort.abort();
+      this.monitor.phase = "stopping";
+      await shards.end(outcome === "stopped" ? "stop" : "cancel");
+      await withinTime(this.host.clock, sessionTimeout, broker.leave());
+    }
+  }
+
+  /** Repeats a step until the instance ends, and warns once for each spell of failures. */
+  private keep(what: string, step: () => Promise<void>): void {
+    const { signal } = this.abort;
+    const loop = async (): Promise<void> => {
+      for (let failing = false; ; await sleep(this.host.clock, signal, TICK)) {
+        try {
+          await step();
+          failing = false;
+        } catch (error) {
+          if (isPermanent(error) || signal.aborted) throw error;
+          if (!failing) this.log("warn", `Can't ${what}, and will keep trying. ${messageOf(error)}`);
+          failing = true;
+        }
+      }
+    };
+    loop().catch(this.fail);
+  }
+
+  /** One heartbeat, or one join. Returns whether this instance is a member afterwards. */
+  private async attend(
+    broker: Broker,
+    member: boolean,
+    charter: Charter,
+    sessionTimeout: number,
+    shards: ShardSet,
+  ): Promise<boolean> {
+    const { clock } = this.host;
+    const drop = (reason: string): void => {
+      if (this.assigned.length > 0) this.log("warn", `Giving up this instance's shards, since ${reason}.`);
+      this.assigned = [];
+      shards.reconcile([]);
+    };
+    if (clock.now() - this.storageSeenAt > sessionTimeout) {
+      drop("it can't reach their state");
+      await broker.leave();
+      return false;
+    }
+    const askedAt = clock.now();
+    if (!member || !(await broker.heartbeat())) {
+      const joining = { group: this.options.group, sessionTimeout, held: this.assigned };
+      const assigned = await broker.join({ ...joining, assign: (members) => assignShards(members, charter.shards) });
+      assigned.sort((a, b) => a - b);
+      if (this.monitor.phase === "starting" || assigned.join() !== this.assigned.join()) {
+        this.log("info", `Assigned ${assigned.length} of ${charter.shards} shards: ${assigned.join(", ") || "none"}.`);
+      }
+      this.assigned = assigned;
+    }
+    this.abort.signal.throwIfAborted();
+    this.monitor.running();
+    // An answer that took this long may be from before a freeze.
+    if (clock.now() - askedAt < sessionTimeout) shards.reconcile(this.assigned);
+    this.cancelLease();
+    // Twice the timeout, because a join waits that long for a member that has died.
+    this.cancelLease = afterUnlessAborted(clock, this.abort.signal, 2 * sessionTimeout, () =>
+      drop("it can't reach Kafka"),
+    );
+    return true;
+  }
+
+  private async watch({ location }: Plan, first: Charter, shards: ShardSet): Promise<void> {
+    const { host } = this;
+    const { pause } = (await new CharterStore(host, location).read()) ?? first;
+    this.storageSeenAt = host.clock.now();
+    // A halt that was there when this instance started is over.
+    const over = first.pause?.halt && pause?.id === first.pause.id;
+    this.notice(over ? undefined : pause, shards);
+    if (this.pause?.halt) this.end("stopped");
+    if (this.monitor.phase !== "running" || !this.assigned.every((shard) => shards.finished.has(shard))) return;
+    for (let shard = 0; shard < first.shards; shard++) {
+      if (shards.finished.has(shard)) continue;
+      if (!(await readHead(host.openStorage(shardLocation(location, shard))))?.finished?.settled) return;
+    }
+    this.end("finished");
+  }
+
+  private notice(pause: Pause | undefined, shards: ShardSet): void {
+    if (pause?.id !== this.pause?.id || pause?.beat !== this.pause?.beat) this.pauseSeenAt = this.host.clock.now();
+    this.pause = pause;
+    // Rows cross one stage for each checkpoint, so waiting out the interval would only lengthen the pause.
+    if (this.pauseId() !== undefined) void shards.checkpointAll().catch(() => {});
+  }
+
+  private pauseId(): string | undefined {
+    const lapsed = !this.pause?.halt && this.host.clock.now() - this.pauseSeenAt > PAUSE_LAPSES_AFTER;
+    return lapsed ? undefined : this.pause?.id;
+  }
+
+  private startShard(plan: Plan, charter: Charter, shard: number): JobRun {
+    const from = charter.restoredFrom && (plan.from ?? charter.restoredFrom.path);
+    return new JobRun(
+      shardOf(plan.definition, this.options.group, charter, shard, () => this.pauseId()),
+      {
+        ...this.options,
+        state: shardLocation(plan.location, shard),
+        begins: from === undefined ? undefined : shardLocation(from, shard),
+        from: undefined,
+        stateMemory: Math.max(LEAST_STATE_MEMORY, Math.floor(plan.stateMemory / 2 ** 20 / this.assigned.length)),
+      },
+    );
+  }
+}
+
+/** Joins a group, and runs the shards of the job that it is assigned. */
+export function runInGroup(job: JobDefinition | JobModule, options: GroupOptions): JobHandle {
+  return new Instance(job, options);
+}

@@ -1,0 +1,58 @@
+import type { JobStatus, OperatorStatus } from "../job/status.js";
+
+const HISTORY = 100;
+
+function sumOfOperators(shares: readonly OperatorStatus[]): OperatorStatus {
+  const total = (tally: "rowsIn" | "rowsOut" | "deadLetters" | "blockedMs"): number =>
+    shares.reduce((sum, share) => sum + share[tally], 0);
+  const watermarks = shares.flatMap((share) => share.watermark ?? []);
+  return {
+    ...shares[0],
+    rowsIn: total("rowsIn"),
+    rowsOut: total("rowsOut"),
+    deadLetters: total("deadLetters"),
+    blockedMs: total("blockedMs") / shares.length,
+    watermark: watermarks.length > 0 ? Math.min(...watermarks) : null,
+  };
+}
+
+/** Adds up shards that have left an instance. They keep their counts, and nothing that describes the present. */
+export function sumOfStatuses(statuses: readonly JobStatus[]): JobStatus {
+  const sum = combine(statuses[0], statuses);
+  return {
+    ...sum,
+    operators: sum.operators.map((operator) => ({ ...operator, watermark: null })),
+    recentTransactions: [],
+  };
+}
+
+/** `base` with the counts and histories of the shards. */
+export function combine(base: JobStatus, shards: readonly JobStatus[]): JobStatus {
+  const all = shards.flatMap((status) => status.operators);
+  const operators = [...new Set(all.map(({ id }) => id))].map((id) =>
+    sumOfOperators(all.filter((one) => one.id === id)),
+  );
+  const total = (tally: "deadLetters" | "checkpoints" | "restarts"): number =>
+    shards.reduce((sum, status) => sum + status[tally], 0);
+  const rows = (kind: OperatorStatus["kind"], tally: "rowsIn" | "rowsOut"): number =>
+    operators.reduce((sum, one) => sum + (one.kind === kind && one.name !== "repartition" ? one[tally] : 0), 0);
+  return {
+    ...base,
+    operators,
+    rowsRead: rows("source", "rowsOut"),
+    rowsWritten: rows("sink", "rowsIn"),
+    deadLetters: total("deadLetters"),
+    checkpoints: total("checkpoints"),
+    restarts: total("restarts"),
+    recentCheckpoints: shards
+      .flatMap((status) => status.recentCheckpoints)
+      .sort((a, b) => a.takenAt - b.takenAt)
+      .slice(-HISTORY),
+    recentWarnings: [...new Set([base, ...shards])]
+      .flatMap((status) => status.recentWarnings)
+      .sort((a, b) => a.time - b.time)
+      .slice(-HISTORY),
+    recentTransactions: shards.flatMap((status) => status.recentTransactions.slice(-HISTORY / 10)),
+    recentDeadLetters: shards.flatMap((status) => status.recentDeadLetters).slice(-HISTORY),
+  };
+}

@@ -1,0 +1,109 @@
+import fc from "fast-check";
+import { expect, test, vi } from "vitest";
+import { anyBatchCodec } from "../../rows/dist/index.js";
+import { assignShards } from "../dist/group/assign.js";
+import { decodeLetter, isNext, NOTHING_YET } from "../dist/group/letters.js";
+import { collect, count, defineJob, fromArray, runInGroup, runJob, sum, tumbling } from "../dist/index.js";
+import { MemoryKafka } from "./memory-kafka.js";
+import { inMemory, range, sorted } from "./support.js";
+
+const EVENTS = range(4).map((partition) => range(600).map((at) => ({ at, key: `k${(at * 7 + partition) % 9}` })));
+
+/** Two stages of windows, with different keys. */
+const twoStages = (source, sink) =>
+  defineJob("stages", (job) =>
+    job
+      .from(source)
+      .withWatermarks((event) => event.at)
+      .keyBy((event) => event.key)
+      .window(tumbling(10))
+      .aggregate({ events: count() })
+      .keyBy((window) => window.events)
+      .window(tumbling(50))
+      .aggregate({ events: sum((window) => window.events) })
+      .to(sink),
+  );
+
+async function alone() {
+  const sink = collect();
+  await runJob(twoStages(new MemoryKafka().source(EVENTS, true), sink), { host: inMemory() }).done;
+  return sorted(sink.records);
+}
+
+function rig(partitions, bounded) {
+  const [kafka, shared, sink] = [new MemoryKafka(), inMemory(), collect()];
+  const openStorage = (location) => Object.assign(shared.openStorage(location), { lock: async () => async () => {} });
+  const common = { host: { ...shared, openStorage }, group: "g", state: "state", checkpointInterval: 20 };
+  const start = (options, job = twoStages(kafka.source(partitions, bounded), sink)) =>
+    runInGroup(job, { ...common, ...options });
+  return { kafka, sink, start };
+}
+
+const until = (condition) => vi.waitUntil(condition, { timeout: 100_000, interval: 5 });
+
+test("shards are spread evenly, and a new member takes only its share", () => {
+  fc.assert(
+    fc.property(fc.integer({ min: 1, max: 40 }), fc.integer({ min: 1, max: 9 }), (shards, size) => {
+      const before = assignShards(
+        range(size).map((id) => ({ id: `m${id}`, held: [0, 0, 99] })),
+        shards,
+      );
+      const after = assignShards(
+        [...before, []].map((held, id) => ({ id: `m${id}`, held })),
+        shards,
+      );
+      const sizes = after.map((hand) => hand.length);
+      expect(after.flat().sort((a, b) => a - b)).toEqual(range(shards));
+      expect(Math.max(...sizes) - Math.min(...sizes)).toBeLessThanOrEqual(1);
+      for (const [index, held] of before.entries()) expect(held).toEqual(expect.arrayContaining(after[index]));
+    }),
+    { seed: 1 },
+  );
+});
+
+test("instances that come, crash and go give a single job's result", async () => {
+  const { start, sink } = rig(EVENTS, true);
+  const first = start();
+  await until(() => first.status().checkpoints > 4);
+  const others = [start(), start()];
+  await until(() => others.every((instance) => instance.status().checkpoints > 0));
+  await first.cancel();
+  await others[0].stop();
+  expect((await others[1].done).outcome).toBe("finished");
+  expect(sorted(sink.records)).toEqual(await alone());
+});
+
+test("a savepoint covers the whole group, and a new group goes on from it", async () => {
+  const partitions = EVENTS.map((events) => events.slice(0, 400));
+  const { kafka, start, sink } = rig(partitions, false);
+  const instances = [start(), start()];
+  await until(() => sink.records.length > 0);
+  await instances[0].savepoint("while-running");
+  const stopping = instances[0].stop({ savepoint: "last" });
+  // Rows keep arriving while the group comes to rest.
+  for (const [index, events] of partitions.entries()) events.push(...EVENTS[index].slice(400));
+  await Promise.all([stopping, instances[1].done]);
+  const bounded = twoStages(kafka.source(EVENTS, true), sink);
+  await expect(start({ from: "last" }, bounded).done).rejects.toThrow("Use a new --state");
+  await start({ from: "last", state: "next" }, bounded).done;
+  expect(sorted(sink.records)).toEqual(await alone());
+});
+
+test("a repeated letter is dropped, and a missing one stops the job", async () => {
+  const { kafka, start } = rig(EVENTS, false);
+  const instance = start();
+  const letter = await until(() => [...kafka.topics.values()].flat(2).find(Boolean));
+  await instance.cancel();
+  const next = { ...decodeLetter(letter, anyBatchCodec, "topic"), count: 5 };
+  expect([5, 4].map((count) => isNext(next, { ...NOTHING_YET, count }, "topic"))).toEqual([false, true]);
+  expect(() => isNext(next, { ...NOTHING_YET, count: 2 }, "topic")).toThrow("topic lacks messages 3 to 4");
+});
+
+test("a job that can't run in a group, or in this one, is refused with the reason", async () => {
+  const { kafka, start, sink } = rig([[]], true);
+  await expect(start({}, twoStages(fromArray([]), sink)).done).rejects.toThrow('the source "array-1" is not Kafka');
+  await start().done;
+  await expect(start({ shards: 7 }).done).rejects.toThrow("has 1 shards");
+  const other = defineJob("other", (job) => job.from(kafka.source([[]], true)).to(sink));
+  await expect(start({}, other).done).rejects.toThrow("operators differ");
+});
