@@ -68,7 +68,7 @@ const GRAMMAR = {
     ],
     ...["ROUND(<decimal>, 1)", "ROUND(<decimal>)", "TRUNCATE(<decimal>, 1)", "LEAST(<decimal>, <exact?>)"],
     ...each("5,1 12,2 18,6 30,10", (size) => `CAST(<exact> AS DECIMAL(${size}))`),
-    ...["CAST(d AS DECIMAL(16, 2))", "TRY_CAST(<text> AS DECIMAL(6, 1))", ...choices("decimal")],
+    ...["CAST(d AS DECIMAL(16, 2))", "TRY_CAST(<text> AS DECIMAL(20, 1))", ...choices("decimal")],
   ],
   double: [
     "f d",

@@ -1,6 +1,6 @@
 /** Three-valued logic, and the functions that choose between their arguments. */
 import { coerce } from "../casts/cast.js";
-import { type Expr, ExprError, literal } from "../node.js";
+import { type Call, type Expr, ExprError, literal } from "../node.js";
 import { call, define, node } from "../registry.js";
 import { favouringFloat } from "../types/common.js";
 import { BOOLEAN, bareTypeName, isNull } from "../types/kinds.js";
@@ -79,7 +79,12 @@ define("CASE", {
   },
 });
 
-define("IF", { bind: (args) => call("CASE", checkArguments("IF", args, "boolean, any, any")) });
+define("IF", {
+  bind(args) {
+    const { args: branches, type } = call("CASE", checkArguments("IF", args, "boolean, any, any")) as Call;
+    return node("CASE", branches, type);
+  },
+});
 
 define(["COALESCE", "IFNULL"], {
   bind(given, name) {

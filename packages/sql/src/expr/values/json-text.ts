@@ -2,7 +2,16 @@
 import { type DataType, type Exact, formatTimestamp, type JsonNode, JsonNumber, PermanentError } from "#rows";
 import { textOf } from "../casts/to-text.js";
 import { ExprError } from "../node.js";
-import { bareTypeName, childrenOf, isApproximate, isInteger, isNull, isNumeric, isText } from "../types/kinds.js";
+import {
+  bareTypeName,
+  childrenOf,
+  DOUBLE,
+  isApproximate,
+  isInteger,
+  isNull,
+  isNumeric,
+  isText,
+} from "../types/kinds.js";
 import { utf8Of } from "./code-points.js";
 
 export type JsonWriter = (value: unknown) => string;
@@ -49,7 +58,7 @@ function presentWriterOf(type: DataType): (value: never) => string {
   if (type.kind === "json" || type.kind === "boolean" || isNull(type)) return String;
   if (isText(type)) return quoteJson;
   if (isNumeric(type)) {
-    const print = textOf(type, "UTC");
+    const print = textOf(type.kind === "float" ? DOUBLE : type, "UTC");
     if (isInteger(type)) return print;
     return (value) => (isApproximate(type) && !Number.isFinite(value) ? `"${value}"` : javaDecimalText(print(value)));
   }
