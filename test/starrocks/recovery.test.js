@@ -122,18 +122,24 @@ describe("a transaction in the restored checkpoint", () => {
     [true, "skip"],
   ])("unknown, in a log table: the job stops and keeps the rows (committed before: %s)", async ([applied, choice]) => {
     const state = await forgotten(LOG, applied);
-    await expect(db.load(steps, {}, { state })).rejects.toThrow(
-      /3 rows for .*starrocks.in-doubt=reload.*in-doubt=skip/s,
+    const setting = `starrocks.in-doubt.${db.calls("begin")[0].label}`;
+    await expect(db.load(steps, {}, { state, settings: { [`${setting}0`]: choice } })).rejects.toThrow(
+      new RegExp(`3 rows for .*"row 1".*${setting}=reload.*${setting}=skip`, "s"),
     );
     expect(spools(state)).toHaveLength(1);
     expect(await db.ids()).toEqual(applied ? range(3) : []);
-    await db.load(steps, {}, { state, settings: { "starrocks.in-doubt": choice } });
+    await db.load(steps, {}, { state, settings: { [setting]: choice } });
     expect(await db.ids()).toEqual(range(5));
   });
 
   test("unknown, in a partial update: the job stops", async () => {
     const sink = { partialUpdate: true, columns: "id,note" };
     await expect(db.load(steps, sink, { state: await forgotten(KEYED, true, sink) })).rejects.toThrow(/has forgotten/);
+  });
+
+  test("unknown, under a standing decision", async () => {
+    await db.load(steps, { inDoubt: "reload" }, { state: await forgotten(LOG, false) });
+    expect(await db.ids()).toEqual(range(5));
   });
 
   test("those of writers that a rescale removed are committed first", async () => {

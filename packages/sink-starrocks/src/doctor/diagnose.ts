@@ -10,10 +10,16 @@ import { checkLeftovers } from "./leftovers.js";
 import { checkBackends, checkFrontends, checkPrivileges, checkQueryPorts } from "./reachability.js";
 import { checkSettings } from "./settings.js";
 
+const FALLBACK_REMEDIES: Readonly<Record<string, string>> = {
+  options: "Remove the option.",
+  version: "Change the options to suit this release.",
+  schema: "Change the table or the job, unless this is intended.",
+};
+
 /** An error's message ends with the way out. */
 function findingOf(level: Finding["level"], subject: string, text: string): Finding {
   const [, message = text, remedy] = /^(.*[.?])\s+([A-Z].*)$/s.exec(text) ?? [];
-  return remedy ? { level, subject, message, remedy } : { level, subject, message };
+  return { level, subject, message, remedy: remedy ?? FALLBACK_REMEDIES[subject] };
 }
 
 /** The checks of `tailrace doctor`. `target` is absent for a sink of many tables. */

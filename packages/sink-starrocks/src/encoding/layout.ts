@@ -57,7 +57,7 @@ export function layoutOf(table: TableInfo, config: Config, inputs: readonly Inpu
   const mark = soft ? config.softDeleteColumn : table.model === "primary" && !hasItem(list?.mappings ?? [], OP) && OP;
   const isMark = (slot: Slot): boolean => mark !== false && slot.name.toLowerCase() === mark.toLowerCase();
   if (mark && !slots.some(isMark)) slots.push({ name: mark, from: [], constant: "0" });
-  for (const slot of slots) checkFit(slot, table);
+  for (const slot of slots) checkFit(slot, table, config);
   checkComplete(table, config, slots, list);
 
   // JSON can't hold bytes, and CSV has read them differently from one release to the next.
@@ -96,7 +96,7 @@ function namedSlots(table: TableInfo, config: Config, inputs: readonly Input[]):
   if (twice) throw new InvalidJobError(`Two fields match the column "${twice.name}" of ${nameOf(table)}.`);
   if (config.jsonColumnsFromSchema || config.partialUpdate || config.format === "csv") return slots;
   const omitted = table.columns.filter(
-    (column) => column.type.nullable && isLoadable(column) && !slots.some((slot) => slot.column === column),
+    (column) => column.type.nullable && isLoadable(column, config) && !slots.some((slot) => slot.column === column),
   );
   return [...slots, ...omitted.map((column) => ({ name: column.name, from: [], column, constant: null }))];
 }
@@ -129,8 +129,8 @@ export function unknownField(name: string, table: TableInfo, config: Config): st
   return `${place} for the field "${name}". It has: ${names}. Add the column, remove the field, or set sink.ignore.unknown-fields.`;
 }
 
-export function isLoadable(column: ColumnInfo): boolean {
-  return !column.generated && !isSketch(column);
+export function isLoadable(column: ColumnInfo, config: Config): boolean {
+  return !column.generated && !isSketch(column) && !(config.format === "csv" && /\bstruct</i.test(column.sqlType));
 }
 
 function checkComplete(table: TableInfo, config: Config, slots: readonly Slot[], list: ColumnList | undefined): void {
@@ -150,7 +150,7 @@ function checkComplete(table: TableInfo, config: Config, slots: readonly Slot[],
   }
 }
 
-function checkFit({ column, source }: Slot, table: TableInfo): void {
+function checkFit({ column, source }: Slot, table: TableInfo, config: Config): void {
   if (!column) return;
   const place = `"${column.name}" of ${nameOf(table)}`;
   if (column.generated) throw new InvalidJobError(`${place} is a generated column, so rows can't set it.`);
@@ -158,6 +158,11 @@ function checkFit({ column, source }: Slot, table: TableInfo): void {
     const example = /^hll/i.test(column.sqlType) ? "hll_hash" : "to_bitmap";
     throw new InvalidJobError(
       `${place} is ${column.sqlType}, which only an expression can load. Give the field another name, and add "${column.name}=${example}(that_name)" to sink.properties.columns.`,
+    );
+  }
+  if (!isLoadable(column, config)) {
+    throw new InvalidJobError(
+      `${place} is ${column.sqlType}, which StarRocks can't read from CSV. Use the json format.`,
     );
   }
   if (source && !fits(source.type, column.type)) {

@@ -109,7 +109,7 @@ export class TableEncoding {
       if (config.columns !== undefined || !column) return true;
       // A key must read the same before and after a row sets it.
       const isKey = column.key && mergesByKey(table) && !hasComputedDefault(column);
-      return isLoadable(column) && (isKey || column.defaultValue === null);
+      return isLoadable(column, config) && (isKey || column.defaultValue === null);
     });
     return [...new Set([...unfilled, ...this.properties.values()])].map((name) => ({
       name,

@@ -64,7 +64,7 @@ const DELIVERY = {
   version: option("sink.version", oneOf("AUTO", "V1", "V2"), "AUTO", "`V1` is plain Stream Load, and `V2` its transaction interface. `AUTO` takes `V2` where the server has it."),
   labelPrefix: optional("sink.label-prefix", matching(/^[-\w]{1,80}$/, "up to 80 letters, digits, `-` and `_`"), "The start of every label. By default the job's name. Jobs may share one."),
   parallelism: optional("sink.parallelism", integer(1), "The most writers that get rows. By default every worker writes."),
-  inDoubt: option("sink.exactly-once.in-doubt", oneOf("stop", "reload", "skip"), "stop", "What to do with a batch that may have been committed, once StarRocks has forgotten its label. `--set starrocks.in-doubt=…` decides it for one run."),
+  inDoubt: option("sink.exactly-once.in-doubt", oneOf("stop", "reload", "skip"), "stop", "What to do with a batch that may have been committed, once StarRocks has forgotten its label. `--set starrocks.in-doubt.<label>=…` decides it for one batch."),
   maxTransactions: option("sink.exactly-once.max-transactions", integer(1), 100, "The most transactions that the sink holds, over all writers, and never more than half the server's limit. Further batches wait in the spool and are loaded after their checkpoint."),
   abortLingering: option("sink.exactly-once.enable-abort-lingering-txn", flag, true, "At start, aborts this job's transactions that no checkpoint lists."),
   useTransactions: option("sink.at-least-once.use-transaction-stream-load", flag, true, "`false` uses plain Stream Load under at-least-once."),

@@ -130,7 +130,7 @@ function unusedOptions(config: Config, given: ReadonlyMap<string, unknown>): str
     [/^(flushRows|flushInterval|useTransactions)$/, exactlyOnce, "under exactly-once"],
     [/^(inDoubt|maxTransactions)$/, !exactlyOnce, "under at-least-once"],
     [/^(mergeCommit.|labelPoll)/, !config.mergeCommit, "without merge commit"],
-    [/^(labelPrefix|preparedTimeoutSeconds|flushRows)$/, config.mergeCommit, "under merge commit"],
+    [/^(preparedTimeoutSeconds|flushRows)$/, config.mergeCommit, "under merge commit"],
     [/^partialUpdateMode$/, !config.partialUpdate, "without partial_update"],
     [/^softDeleteColumn$/, config.deletes !== "soft", "unless sink.deletes is soft"],
   ];
@@ -146,7 +146,6 @@ export function isSandboxed(settings: Settings): boolean {
 
 /** Applies what the job's settings say to every sink. */
 export function withSettings(config: Config, settings: Settings): Config {
-  const inDoubt = settings["starrocks.in-doubt"];
   const sandbox = isSandboxed(settings) && {
     loadUrl: settings["starrocks.sandbox.load-url"],
     jdbcUrl: settings["starrocks.sandbox.jdbc-url"],
@@ -159,8 +158,17 @@ export function withSettings(config: Config, settings: Settings): Config {
     ...config,
     ...sandbox,
     timeZone: config.timeZone ?? settings["table.local-time-zone"],
-    inDoubt: inDoubt === undefined ? config.inDoubt : readAs(DEFINITIONS.inDoubt.kind, inDoubt, "starrocks.in-doubt"),
   };
+}
+
+export function inDoubtSetting(label: string): string {
+  return `starrocks.in-doubt.${label}`;
+}
+
+/** A setting decides for one label: of several batches in doubt, some may be committed and others not. */
+export function inDoubtPolicy(config: Config, settings: Settings, label: string): Config["inDoubt"] {
+  const name = inDoubtSetting(label);
+  return name in settings ? readAs(DEFINITIONS.inDoubt.kind, settings[name], name) : config.inDoubt;
 }
 
 export function required(config: Config, field: "loadUrl" | "jdbcUrl" | "database" | "table"): string {

@@ -1,11 +1,13 @@
-import { type Json, PermanentError } from "#rows";
+import type { Json } from "#rows";
 import type { CommitAttempt, Committer, Prepared } from "#runtime";
 import { CSV_DIALECT } from "../encoding/load-headers.js";
+import { inDoubtPolicy } from "../options/resolve.js";
 import type { Plan } from "../plan.js";
 import { LoadError } from "../protocol/replies.js";
 import { Semaphore } from "../semaphore.js";
 import { abortLabel, rangesIn, sweep } from "./abort.js";
 import { type Batch, spooledBatch } from "./batch.js";
+import { inDoubt } from "./in-doubt.js";
 import type { Link } from "./link.js";
 import { loadPlain } from "./plain-load.js";
 import { isAboutRows, isFull, rejection } from "./rejected-rows.js";
@@ -92,7 +94,7 @@ export class StarRocksCommitter implements Committer<Handle> {
           return this.finishOff(batch, progress, false);
         });
       }
-      if (outcome === "stop") throw inDoubt(handle, spool.name);
+      if (outcome === "stop") throw await inDoubt(handle, batch, this.link.config);
       if (outcome === "skip")
         context.log.warn(`Taking ${describeHandle(handle)} as committed, since in-doubt is skip.`);
       else this.link.countCommitted(batch, startedAt);
@@ -119,7 +121,8 @@ export class StarRocksCommitter implements Committer<Handle> {
     if (progress.stage === "spooled") return "redo";
     const { link } = this;
     const { database, idempotent } = batch.load;
-    const doubt = { mayBeCommitted: restored, idempotent, policy: link.config.inDoubt };
+    const policy = inDoubtPolicy(link.config, link.context.settings, progress.label);
+    const doubt = { mayBeCommitted: restored, idempotent, policy };
     const outcome = await this.commits.run(() =>
       progress.stage === "prepared"
         ? settle(link, batch.load, progress.label, doubt)
@@ -165,14 +168,4 @@ export class StarRocksCommitter implements Committer<Handle> {
     this.waiting.delete(label);
     await new Retries(link).run(() => abortLabel(link.client, handle, label, link.config.socketTimeout));
   }
-}
-
-function inDoubt(handle: Handle, spool: string): PermanentError {
-  const when = new Date(handle.stagedAt).toISOString();
-  return new PermanentError(
-    `StarRocks has forgotten what became of ${describeHandle(handle)} at ${when}. They may or may not have been committed, and loading them twice would change the table.
-  They are kept in ${spool}, in the state folder. Look for them in the table, then run the job once with one of these (the option is sink.exactly-once.in-doubt):
-    --set starrocks.in-doubt=reload   if they are missing
-    --set starrocks.in-doubt=skip     if they are there`,
-  );
 }

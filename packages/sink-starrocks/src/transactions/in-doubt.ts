@@ -1,0 +1,30 @@
+import { PermanentError } from "#rows";
+import { rowDelimiterOf } from "../encoding/load-headers.js";
+import { inDoubtSetting } from "../options/resolve.js";
+import type { Config } from "../options/types.js";
+import { printable } from "../protocol/replies.js";
+import type { SpooledBatch } from "./batch.js";
+import { describeHandle, type Handle } from "./stored.js";
+
+async function firstRowOf(batch: SpooledBatch): Promise<string> {
+  for await (const { bytes } of batch.chunks()) {
+    return printable(bytes.toString("utf8", 0, bytes.indexOf(rowDelimiterOf(batch.load.headers))));
+  }
+  return "";
+}
+
+/** The error that stops a job which can't know whether a batch was committed. */
+export async function inDoubt(handle: Handle, batch: SpooledBatch, config: Config): Promise<PermanentError> {
+  const setting = inDoubtSetting("label" in handle ? handle.label : "");
+  const lines = [
+    `StarRocks has forgotten what became of ${describeHandle(handle)} at ${new Date(handle.stagedAt).toISOString()}.`,
+    "Either all of them were committed or none, and loading them twice would change the table.",
+    `They are kept in ${batch.spool.name}, in the state folder.`,
+    ...(config.sanitizeErrorLog ? [] : [`The first is: ${await firstRowOf(batch)}`]),
+    "Look for them in the table, then run the job with one of these:",
+    `  --set ${setting}=reload   if they are missing`,
+    `  --set ${setting}=skip     if they are there`,
+    "The option sink.exactly-once.in-doubt decides for every such batch.",
+  ];
+  return new PermanentError(lines.join("\n  "));
+}

@@ -1,0 +1,100 @@
+import { expect, test } from "vitest";
+import { starrocks, starrocksFromOptions, starrocksTables } from "../dist/index.js";
+import { mapAddress, parseJdbcUrl, parseLoadUrl } from "../dist/options/addresses.js";
+import { resolveOptions } from "../dist/options/resolve.js";
+import { optionsPage } from "./options-page.js";
+
+const TABLE = { "database-name": "d", "table-name": "t" };
+const resolve = (options) => resolveOptions(options, "exactly-once");
+
+test("the reference page is current", () =>
+  expect(optionsPage()).toMatchFileSnapshot("../../../docs/starrocks-options.md"));
+
+test("TypeScript is exactly-once by default, and Flink's options at-least-once", () => {
+  expect(starrocks(TABLE)).toMatchObject({ guarantee: "exactly-once", target: "d.t" });
+  expect(starrocksFromOptions(TABLE, {}).guarantee).toBe("at-least-once");
+  expect(starrocksFromOptions({ ...TABLE, "sink.semantic": "exactly-once" }, {}).guarantee).toBe("exactly-once");
+});
+
+test("a key and its field mean the same", () => {
+  const keys = {
+    "sink.version": "v1",
+    "sink.socket.timeout-ms": "5000",
+    "sink.properties.STRICT_MODE": "False",
+    "sink.properties.where": "a>1",
+  };
+  expect(resolve(keys)).toEqual(
+    resolve({ version: "V1", socketTimeout: "5s", strictMode: false, properties: { where: "a>1" } }),
+  );
+  expect(resolve(keys)).toMatchObject({
+    version: "V1",
+    socketTimeout: 5000,
+    strictMode: false,
+    properties: { where: "a>1" },
+  });
+});
+
+test("timeouts are moved into range, and older spellings are read", () => {
+  const options = {
+    "sink.connect.timeout-ms": "1",
+    "sink.wait-for-continue.timeout-ms": "9999999",
+    "sink.merge-commit.max-inflight-requests": "0",
+  };
+  expect(resolve(options)).toMatchObject({ connectTimeout: 100, continueTimeout: 600_000, mergeCommitConcurrency: 0 });
+});
+
+test.for([
+  [{ "sink.semantics": "exactly-once" }, /no option sink.semantics. Did you mean sink.semantic\?/],
+  [{ lodUrl: "a:1" }, /Did you mean loadUrl\?/],
+  [{ constructor: "x" }, /no option constructor/],
+  [{ "sink.max-retries": "1001" }, /sink.max-retries is "1001". It takes: 0 to 1000/],
+  [{ maxFilterRatio: "" }, /0 to 1/],
+  [{ password: 12345 }, /password is a number\./],
+  [{ version: "V1", "sink.version": "V2" }, /given twice/],
+  [{ labelPrefix: "a b" }, /letters, digits/],
+  [{ timeZone: "Mars/Olympus" }, /Europe\/Paris/],
+  [{ loadUrl: "user:secret@fe" }, /^(?!.*secret).*fe1:8030/],
+  [{ jdbcUrl: "jdbc:mysql://fe?password=secret" }, /^(?!.*secret).*fe1:9030/],
+  [{ backendAddresses: { a: "b/c" } }, /not a host/],
+  [{ columnSeparator: "\\x1" }, /pairs of hex digits/],
+  [{ columnSeparator: "\n" }, /holds the row delimiter/],
+  [{ mergeCommit: true, mergeCommitInterval: 1 }, /Merge commit can't be exactly-once/],
+  [{ mergeCommit: true, semantic: "at-least-once" }, /needs sink.properties.merge_commit_interval_ms/],
+  [{ "sink.transaction.multi-table.enabled": "true" }, /not supported/],
+  [{ properties: { label: "mine" } }, /sink.properties.label would break/],
+  [{ properties: { skip_header: 1 } }, /skip_header/],
+  [{ properties: { "a\nb": 1 } }, /HTTP header/],
+])("%j is refused", ([options, message]) => {
+  expect(() => resolve(options)).toThrow(
+    expect.objectContaining({ name: "InvalidJobError", message: expect.stringMatching(message) }),
+  );
+});
+
+test.for([
+  [{ "sink.scan-frequency.ms": "50" }, /sink.scan-frequency.ms has no effect/],
+  [{ flushInterval: 5 }, /interval-ms has no effect under exactly-once/],
+  [{ mergeCommitParallel: 2 }, /without merge commit/],
+  [{ "sink.properties.strict_mod": "true" }, /Did you mean strict_mode\?/],
+])("%j draws a warning", ([options, message]) => {
+  expect(resolve(options).warnings).toEqual([expect.stringMatching(message)]);
+});
+
+test("a sink needs its table, unless it has many", () => {
+  expect(() => starrocks({ database: "d" })).toThrow(/table-name/);
+  expect(() => starrocksTables({ ...TABLE, tableOf() {} })).toThrow(/takes no database-name/);
+  expect(starrocksTables({ "database-name": "*", "table-name": "*", tableOf() {} }).name).toBe("starrocks");
+});
+
+test("addresses", () => {
+  expect(parseLoadUrl("a:8030; https://b:443/;[::1]:1")).toEqual(["http://a:8030", "https://b", "http://[::1]:1"]);
+  expect(parseJdbcUrl("jdbc:mysql:loadbalance://a:1,b:2/db?useSSL=true&x=y")).toEqual([
+    { host: "a", port: 1, tls: "required" },
+    { host: "b", port: 2, tls: "required" },
+  ]);
+  const mapped = (to) => mapAddress(new URL("http://be:8040/p?q"), to).href;
+  expect([mapped({ be: "x" }), mapped({ "be:8040": "https://x:1" }), mapped({ "be:1": "x" })]).toEqual([
+    "http://x:8040/p?q",
+    "https://x:1/p?q",
+    "http://be:8040/p?q",
+  ]);
+});
