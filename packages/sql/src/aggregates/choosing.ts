@@ -108,7 +108,8 @@ const LAG: StatefulAggregate = {
         code.line(`acc[${recent}] = acc[${recent}].concat(from[${recent}]).slice(-${length});`);
         code.line(`if (from[${recent}].length > 0) acc[${fallback}] = from[${fallback}];`);
       },
-      result: () => `acc[${recent}].length === ${length} ? acc[${recent}][0] : acc[${fallback}]`,
+      // As in Flink, a default also stands in for an earlier NULL.
+      result: () => `(acc[${recent}].length === ${length} ? acc[${recent}][0] : null) ?? acc[${fallback}]`,
     };
   },
 };

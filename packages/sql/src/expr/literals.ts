@@ -86,12 +86,14 @@ function fieldsOf(from: string, to: string | undefined): readonly (readonly [uni
   throw new ExprError(`An interval can't be in ${from}${to ? ` TO ${to}` : ""}.`, { hint });
 }
 
-/** Units may be plural. `precision` is that of the leading field, as in `DAY(3)`. */
-export function intervalLiteral(text: string, from: string, to?: string, _precision?: number): Literal {
+/** Units may be plural. `precision` is that of the leading field, as in `DAY(3)`. Unlike Flink, it needs none. */
+export function intervalLiteral(text: string, from: string, to?: string, precision = 12): Literal {
   const singular = (unit: string): string => unit.toUpperCase().replace(/S$/, "");
   const fields = fieldsOf(singular(from), to && singular(to));
   const last = fields[fields.length - 1][0];
-  const pattern = fields.map(([, separator], index) => `${index ? separator : ""}(\\d{1,12})`).join("");
+  const pattern = fields
+    .map(([, separator], index) => `${index ? separator : ""}(\\d{1,${index ? 2 : precision}})`)
+    .join("");
   const match = new RegExp(`^([+-]?)${pattern}${last === "SECOND" ? "(?:\\.(\\d*))?" : ""}$`).exec(text.trim());
   const sizes = fields.map(([unit]) => sizeOfUnit(unit) as number);
   const parts = sizes.map((size, index) => size * Number(match?.[index + 2]));

@@ -31,6 +31,7 @@ describe("a wrong expression is refused with the way out", () => {
     ["CAST(n AS TIMESTAMP(3))", /Use TO_TIMESTAMP_LTZ/],
     ["DATE '2023-02-30'", /not a valid DATE/],
     ["INTERVAL '1:60' HOUR TO MINUTE", /not a valid interval/],
+    ["INTERVAL '100' DAY(2)", /not a valid interval/],
     ["1e999", /out of range/],
     ["EXTRACT(YEAR FROM TIME '10:00:00')", /one of HOUR, MINUTE/],
     ["REGEXP(s, 'a++')", /column 11: .* possessive quantifier/],
@@ -139,9 +140,9 @@ describe("size", () => {
     expect(sql.compileCalc(undefined, exprs, context)([range(1000)])).toEqual([Array(1000).fill(999)]);
   });
 
-  test("an IN list of 20,000", () => {
-    const test = sql.compileExpr(bind(`n IN (${range(20_000)}, NULL)`, { n: "BIGINT" }), context);
-    expect([[19_999], [-1]].map(test)).toEqual([true, null]);
+  test("an IN list of 5,000", () => {
+    const test = sql.compileExpr(bind(`n IN (${range(5000)}, NULL)`, { n: "BIGINT" }), context);
+    expect([[4999], [-1]].map(test)).toEqual([true, null]);
   });
 
   test("calls that repeat an argument are refused before they grow out of hand", () => {

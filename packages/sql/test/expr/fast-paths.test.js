@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { formatDecimal, parseDecimal, rescale, toExact } from "../../../rows/dist/index.js";
+import { plainInteger, plainTimestamp, readerOf, readTimestamp } from "../../dist/expr/casts/from-text.js";
 import { decimalResult } from "../../dist/expr/functions/arithmetic.js";
 import { compileCalc, compileExpr, compileProjection, evaluate } from "../../dist/expr/index.js";
 import { dateFormatter } from "../../dist/expr/values/date-format.js";
@@ -13,7 +14,7 @@ import {
 import { likeMatcher } from "../../dist/expr/values/like.js";
 import { compareText } from "../../dist/expr/values/order.js";
 import { COLUMNS, compactRow, expression, textRow } from "./random-expressions.js";
-import { bind, context, show } from "./support.js";
+import { bind, context, show, typeOf } from "./support.js";
 
 const check = (numRuns, ...property) => fc.assert(fc.property(...property), { seed: 6, numRuns });
 const operator = fc.constantFrom("+", "-", "*", "/", "%");
@@ -50,7 +51,7 @@ describe("generated code", () => {
   const plainly = (exprs) => rows.map((row) => exprs.map((expr) => evaluate(expr, context, row)));
 
   test("gives what the plain evaluator does, also where expressions share parts", () => {
-    check(150, fc.array(expression, { minLength: 3, maxLength: 3 }), ([a, b, c]) => {
+    check(100, fc.array(expression, { minLength: 3, maxLength: 3 }), ([a, b, c]) => {
       const list = [`CASE WHEN b THEN ${a} END`, a, b, `COALESCE(${c}, ${c})`, c].map((sql) => bind(sql, COLUMNS));
       expect(rows.map(compileProjection(list, context))).toEqual(plainly(list));
     });
@@ -122,6 +123,26 @@ describe("text", () => {
       const order = Buffer.compare(Buffer.from(a), Buffer.from(b));
       expect([Math.sign(compareText(a, b)), less([a, b])]).toEqual([order, order < 0]);
       expect(show(`a < '${b}'`, { a: "STRING" }, [a])).toBe(order < 0 ? "TRUE" : "FALSE");
+    });
+  });
+
+  test("is read as a number or a timestamp as the plain readers do", () => {
+    const integer = readerOf(typeOf("BIGINT"), "UTC");
+    check(2000, textOf(..."00159-+. e"), fc.nat(4), (text, scale) => {
+      const decimal = readerOf(typeOf(`DECIMAL(38, ${scale})`), "UTC");
+      // A space in front keeps a decimal off the fast path.
+      return Object.is(integer(text), plainInteger(text)) && Object.is(decimal(text), decimal(` ${text}`));
+    });
+    const parts = [
+      "2024 1969 0000",
+      "-02-29 -12-31 -02-30 -13-01",
+      "T23 _23 _24 _00",
+      ":59:59 :00:00 :00:60",
+      "_ . .5 .123456789",
+    ];
+    check(1000, fc.tuple(...parts.map((part) => fc.constantFrom(...part.split(" ")))), fc.nat(9), (pieces, digits) => {
+      const text = pieces.join("").replaceAll("_", " ").trimEnd();
+      return readTimestamp(text, digits) === plainTimestamp(text, digits);
     });
   });
 

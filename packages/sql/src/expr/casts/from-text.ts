@@ -8,30 +8,47 @@ import {
   type IntegerKind,
   MILLIS_PER_DAY,
   parseDecimal,
+  parseTimestamp,
   ticksOf,
   timeZoneOf,
   toExact,
 } from "#rows";
 import { isInteger } from "../types/kinds.js";
 import { trimPoints } from "../values/code-points.js";
-import { limiterOf } from "../values/decimals.js";
+import { doubleToDecimal, limiterOf, SAFE_DIGITS } from "../values/decimals.js";
 
 const INTEGER = /^ *([+-]?)(?=[\d.])(\d*)(?:\.\d*)? *$/;
+const SHORT_DECIMAL = /^-?\d+(?:\.\d+)?$/;
 const DOUBLE = /^[\0- ]*([+-]?(?:NaN|Infinity|(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?))(?:(?<![Ny])[dDfF])?[\0- ]*$/;
 const DATE = /^ *(\d{1,9})(?:-(\d{1,9})(?:-(\d{1,9}))?)?(?: |$)/;
 const TIME = /^ *(\d{1,9})(?::(\d{1,9})(?::(\d{1,9})(?:\.(\d*))?)?)? *(?:([+-])(\d{1,2})(?::(\d{1,2}))?)?$/;
 const TIMESTAMP = /^(\d{4})-(\d\d?)-(\d\d?)(?: (\d\d?):(\d\d?):(\d\d?)(?:\.(\d{0,9}))?)?$/;
+const FULL_TIMESTAMP = /^[1-9]\d{3}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d{1,9})?$/;
 const BOOLEANS = new Map([
   ..."t true y yes 1".split(" ").map((word) => [word, true] as const),
   ..."f false n no 0".split(" ").map((word) => [word, false] as const),
 ]);
 
 function readInteger(text: string, kind: IntegerKind): Exact | undefined {
+  const quick = Number(text);
+  const value = Number.isSafeInteger(quick) && String(quick) === text ? quick : plainInteger(text);
+  return value !== undefined && fitsInteger(value, kind) ? value : undefined;
+}
+
+export function plainInteger(text: string): Exact | undefined {
   const match = INTEGER.exec(text);
-  if (!match) return undefined;
-  const digits = `${match[1]}0${match[2]}`;
-  const value = toExact(digits.length < 16 ? Number(digits) : BigInt(digits));
-  return fitsInteger(value, kind) ? value : undefined;
+  return match ? toExact(BigInt(`${match[1]}0${match[2]}`)) : undefined;
+}
+
+function decimalReader(precision: number, scale: number): (text: string) => Exact | undefined {
+  const limit = limiterOf(precision);
+  const round = doubleToDecimal(scale);
+  return (text) => {
+    // A double keeps up to 15 digits as they were written.
+    const quick = text.length <= SAFE_DIGITS && SHORT_DECIMAL.test(text);
+    const value = quick ? round(Number(text)) : parseDecimal(trimPoints(text, " \t\n", true, true), scale);
+    return value && (limit(value) ?? undefined);
+  };
 }
 
 export function readDouble(text: string): number | undefined {
@@ -69,6 +86,10 @@ export function resolveTimestamp(parts: readonly number[], precision: number): E
 }
 
 export function readTimestamp(text: string, precision: number): Exact | undefined {
+  return (FULL_TIMESTAMP.test(text) ? parseTimestamp(text, precision) : undefined) ?? plainTimestamp(text, precision);
+}
+
+export function plainTimestamp(text: string, precision: number): Exact | undefined {
   const match = TIMESTAMP.exec(text);
   if (!match) return undefined;
   const [, year, month, day, hour = 0, minute = 0, second = 0, fraction = ""] = match;
@@ -88,13 +109,8 @@ export function readerOf(type: DataType, timeZone: string): ((text: string) => u
         const value = readDouble(text);
         return value && Math.fround(value);
       };
-    case "decimal": {
-      const limit = limiterOf(type.precision);
-      return (text) => {
-        const value = parseDecimal(trimPoints(text, " \t\n", true, true), type.scale);
-        return value && (limit(value) ?? undefined);
-      };
-    }
+    case "decimal":
+      return decimalReader(type.precision, type.scale);
     case "bytes":
       return (text) => new TextEncoder().encode(text);
     case "date":

@@ -98,7 +98,7 @@ export function dateFormatter(pattern: string, dialect: Dialect): DateFormatter 
     return field;
   });
   const print: DateFormatter = (millis, nanos, offset) =>
-    fields.map((field) => field.print(millis, nanos, offset)).join("");
+    fields.reduce((text, field) => text + field.print(millis, nanos, offset), "");
   const steady = fields.reduce((least, field) => Math.min(least, field.steady), MILLIS_PER_DAY);
   if (steady <= 1) return print;
   // Rows that follow each other are mostly close in time.
