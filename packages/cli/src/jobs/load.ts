@@ -25,7 +25,7 @@ async function single(job: JobModule, own: HostedRunOptions = {}): Promise<JobFi
 
 async function loadCode(path: string): Promise<JobFile> {
   process.setSourceMapsEnabled(true);
-  const { bundleJob } = await import("./bundle.js");
+  const { bundleJob } = await import("#api/bundle");
   return single(await bundleJob(path));
 }
 

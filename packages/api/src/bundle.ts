@@ -7,7 +7,7 @@ import { type BuildFailure, build, formatMessages, type Loader, type Plugin, tra
 import { InvalidJobError } from "#rows";
 import type { JobModule } from "#runtime";
 
-const OWN_PACKAGE = new URL("../../../../package.json", import.meta.url);
+const OWN_PACKAGE = new URL("../../../package.json", import.meta.url);
 const LOADERS: Readonly<Record<string, Loader>> = {
   ".ts": "ts",
   ".mts": "ts",
