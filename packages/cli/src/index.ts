@@ -6,10 +6,11 @@ import { register as doctor } from "./commands/doctor.js";
 import { register as inspect } from "./commands/inspect.js";
 import { register as run } from "./commands/run.js";
 import { register as sandbox } from "./commands/sandbox.js";
+import { register as sql } from "./commands/sql.js";
 import { register as verify } from "./commands/verify.js";
 import { reportFailure } from "./output/log.js";
 
-const COMMANDS = [run, sandbox, control, inspect, doctor, verify];
+const COMMANDS = [run, sql, sandbox, control, inspect, doctor, verify];
 
 function exitStatusOf(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;

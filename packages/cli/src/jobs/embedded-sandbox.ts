@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { InvalidJobError } from "#rows";
-import type { HostedRunOptions } from "#runtime";
+import type { HostedRunOptions, Settings } from "#runtime";
 import { info } from "../output/log.js";
 
 /** For `--sandbox`: runs `use` with options that point every StarRocks sink at a sandbox in the state folder. */
@@ -11,15 +11,23 @@ export async function withSandbox<T>(
   if (!options.trial) return use(options);
   if (options.state.includes("://"))
     throw new InvalidJobError("--sandbox keeps its tables in the state folder, so --state must be local.");
-  const { startSandbox } = await import("#sandbox");
-  const data = join(options.state, "sandbox");
-  const sandbox = await startSandbox({ data });
-  info(
-    `The sandbox takes queries on 127.0.0.1:${sandbox.queryPort}, as root. To open it later: tailrace sandbox --data ${data}`,
+  return withSandboxSettings(join(options.state, "sandbox"), (redirection) =>
+    use({ ...options, settings: { ...options.settings, ...redirection } }),
   );
-  const redirection = { "starrocks.sandbox.load-url": sandbox.loadUrl, "starrocks.sandbox.jdbc-url": sandbox.jdbcUrl };
+}
+
+/** Gives `use` the settings that point StarRocks tables at a sandbox. Without `data` it lives in memory. */
+export async function withSandboxSettings<T>(
+  data: string | undefined,
+  use: (settings: Settings) => Promise<T>,
+): Promise<T> {
+  const { startSandbox } = await import("#sandbox");
+  const sandbox = await startSandbox({ data });
+  const later =
+    data === undefined ? "Its tables go when it ends." : `To open it later: tailrace sandbox --data ${data}`;
+  info(`The sandbox takes queries on 127.0.0.1:${sandbox.queryPort}, as root. ${later}`);
   try {
-    return await use({ ...options, settings: { ...options.settings, ...redirection } });
+    return await use({ "starrocks.sandbox.load-url": sandbox.loadUrl, "starrocks.sandbox.jdbc-url": sandbox.jdbcUrl });
   } finally {
     await sandbox.close();
   }

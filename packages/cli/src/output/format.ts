@@ -31,3 +31,12 @@ export function printLine(text: string): Promise<void> {
     process.stdout.write(`${text}\n`, (error) => (error ? reject(error) : resolve())),
   );
 }
+
+const LINES_A_WRITE = 1000;
+
+export async function printLines<T>(items: readonly T[], lineOf: (item: T) => string): Promise<void> {
+  for (let start = 0; start < items.length; start += LINES_A_WRITE) {
+    const some = items.slice(start, start + LINES_A_WRITE);
+    await printLine(some.map((item) => lineOf(item)).join("\n"));
+  }
+}

@@ -18,7 +18,9 @@ export function useLogFormat(format: "text" | "json"): void {
 
 /** Records appear in messages, and their control characters must not drive the terminal. */
 export function printable(text: string): string {
-  return text.replace(/(?![\n\t])\p{Cc}/gu, (character) => JSON.stringify(character).slice(1, -1));
+  return text.replace(/(?![\n\t])\p{Cc}/gu, (character) =>
+    character < " " ? JSON.stringify(character).slice(1, -1) : `\\u00${character.charCodeAt(0).toString(16)}`,
+  );
 }
 
 /** Logs go to standard error, as text or as one JSON object a line. */

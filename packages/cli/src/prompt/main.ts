@@ -1,0 +1,53 @@
+import { readFile } from "node:fs/promises";
+import { buffer } from "node:stream/consumers";
+import { SqlSession } from "#api/sql/session";
+import { InvalidJobError, messageOf } from "#rows";
+import type { Duration, Settings } from "#runtime";
+import { withSandboxSettings } from "../jobs/embedded-sandbox.js";
+import { keyValues } from "../jobs/flags.js";
+import { onStopSignal } from "../signals.js";
+import { type Display, runStatements } from "./results.js";
+
+export interface SqlFlags {
+  readonly file?: string;
+  readonly output: "table" | "csv" | "json";
+  readonly formulaGuard: boolean;
+  readonly parallelism?: number;
+  readonly checkpointInterval?: Duration;
+  readonly sandbox?: boolean;
+  readonly set?: readonly string[];
+  readonly protocol?: boolean;
+}
+
+async function displayOf({ output, formulaGuard }: SqlFlags): Promise<Display> {
+  if (output === "table") return (await import("./table.js")).tableDisplay;
+  const { csvDisplay, jsonDisplay } = await import("./formats.js");
+  return output === "json" ? jsonDisplay : csvDisplay(formulaGuard);
+}
+
+function readScript(path: string | undefined): Promise<Uint8Array> {
+  if (path === undefined) return buffer(process.stdin);
+  return readFile(path).catch((error) => {
+    throw new InvalidJobError(`The script ${path} can't be read: ${messageOf(error)}`);
+  });
+}
+
+async function runWith(flags: SqlFlags, settings: Settings): Promise<void> {
+  const { file, parallelism, checkpointInterval } = flags;
+  const path = file === "-" ? undefined : file;
+  const session = new SqlSession({ path, parallelism, checkpointInterval, settings });
+  if (flags.protocol) return (await import("./protocol.js")).serveProtocol(session);
+  const display = await displayOf(flags);
+  if (file === undefined && process.stdin.isTTY) return (await import("./prompt.js")).runPrompt(session, display);
+  const script = await readScript(path);
+  const stop = new AbortController();
+  onStopSignal("Stopping. No later statement will run. A second signal stops at once.", () => stop.abort());
+  await runStatements(session.executeAll(script), display, { stop: stop.signal });
+}
+
+export async function runSql(flags: SqlFlags): Promise<void> {
+  if (flags.parallelism === 0) throw new InvalidJobError("--parallelism must be at least 1.");
+  const settings = keyValues(flags.set);
+  if (!flags.sandbox) return runWith(flags, settings);
+  await withSandboxSettings(undefined, (redirection) => runWith(flags, { ...settings, ...redirection }));
+}
