@@ -61,7 +61,7 @@ function fed(aggregator, added, retracted = []) {
 
 const compile = (calls, retracts, opened) =>
   compileAggregates(calls, { context, retracts, openTable: opened && tablesIn(opened) });
-const check = (...property) => fc.assert(fc.property(...property), { seed: 6, numRuns: 20 });
+const check = (...property) => fc.assert(fc.property(...property), { seed: 6, numRuns: 20, endOnFailure: true });
 
 describe("every aggregate", () => {
   const calls = [...ANY_ORDER, ...IN_ORDER];

@@ -8,7 +8,7 @@ import { COLUMNS, compactRow, expression, textRow } from "./random-expressions.j
 import { bind, context } from "./support.js";
 
 const seed = Number(process.env.SEED ?? 1);
-const count = Number(process.env.COUNT ?? 600);
+const count = Number(process.env.COUNT ?? 1000);
 
 function ours(sql, rows) {
   const expr = bind(sql, COLUMNS);
@@ -30,7 +30,7 @@ describe.skipIf(missing("flink", flink))("random expressions", () => {
 
     const differences = expressions.flatMap((sql, index) => {
       const { type, values, error } = answers[index];
-      if (error) return [];
+      if (error) return `${sql} fails in Flink: ${error}`;
       const own = ours(sql, rows);
       if (own.type !== type) return `${sql} is ${own.type}, and in Flink ${type}`;
       const at = values.findIndex((value, row) => value !== own.values[row]);
@@ -38,10 +38,5 @@ describe.skipIf(missing("flink", flink))("random expressions", () => {
       return at < 0 ? [] : `${sql} gives ${own.values[at]}, and in Flink ${values[at]}, for ${JSON.stringify(used)}`;
     });
     expect(differences).toEqual([]);
-    // Flink's own code generation fails on a few.
-    const unanswered = expressions.flatMap((sql, index) =>
-      answers[index].error ? `${sql}: ${answers[index].error}` : [],
-    );
-    expect(unanswered.length, unanswered.join("\n")).toBeLessThan(expressions.length / 50);
   });
 });

@@ -1,4 +1,5 @@
-// Random, well-typed expressions over a table of awkward values. They keep clear of the known differences from Flink.
+// Random, well-typed expressions over a table of awkward values. They keep clear of the known differences from Flink,
+// and of what Flink crashes on: SIGN of a TINYINT, and LEAST of a NULL decimal.
 import fc from "fast-check";
 import { cast, evaluate, stringLiteral } from "../../dist/expr/index.js";
 import { context, typeOf } from "./support.js";
@@ -47,7 +48,14 @@ const GRAMMAR = {
     "ti si i l",
     ["0", "2", "-1", "1000", "3000000000"],
     ...each("+ - *", (sign) => `(<int> ${sign} <int?>)`),
-    ...["(<int> / NULLIF(<int>, 0))", "MOD(<int>, 7)", "(- <int>)", "ABS(<int>)", "SIGN(<int>)", "ROUND(<int>, -1)"],
+    ...[
+      "(<int> / NULLIF(<int>, 0))",
+      "MOD(<int>, 7)",
+      "(- <int>)",
+      "ABS(<int>)",
+      "SIGN(CAST(<int> AS BIGINT))",
+      "ROUND(<int>, -1)",
+    ],
     ...each("TINYINT SMALLINT INT BIGINT", (type) => `CAST(<number> AS ${type})`),
     ...["TRY_CAST(<text> AS INT)", "CHAR_LENGTH(<text>)", "POSITION(u IN <text>)", "HASH_CODE(<text>)"],
     ...each("YEAR QUARTER WEEK DOY DOW HOUR SECOND EPOCH", (unit) => `EXTRACT(${unit} FROM <time>)`),
@@ -66,7 +74,7 @@ const GRAMMAR = {
       "(- <decimal>)",
       "ABS(<decimal>)",
     ],
-    ...["ROUND(<decimal>, 1)", "ROUND(<decimal>)", "TRUNCATE(<decimal>, 1)", "LEAST(<decimal>, <exact?>)"],
+    ...["ROUND(<decimal>, 1)", "ROUND(<decimal>)", "TRUNCATE(<decimal>, 1)", "COALESCE(<decimal>, <exact?>)"],
     ...each("5,1 12,2 18,6 30,10", (size) => `CAST(<exact> AS DECIMAL(${size}))`),
     ...["CAST(d AS DECIMAL(16, 2))", "TRY_CAST(<text> AS DECIMAL(20, 1))", ...choices("decimal")],
   ],
