@@ -1,0 +1,9 @@
+-- Each auction's bids and prices in a day.
+SELECT
+  auction, DATE_FORMAT(ts, 'yyyy-MM-dd') AS dt,
+  COUNT(*) AS all_bids,
+  COUNT(*) FILTER (WHERE price < 10000) AS low_bids,
+  COUNT(*) FILTER (WHERE price >= 10000 AND price < 1000000) AS middle_bids,
+  COUNT(*) FILTER (WHERE price >= 1000000) AS high_bids,
+  MIN(price) AS lowest, MAX(price) AS highest, AVG(price) AS mean, SUM(price) AS total
+FROM bids GROUP BY auction, DATE_FORMAT(ts, 'yyyy-MM-dd')
