@@ -1,13 +1,21 @@
 import { expect, test } from "vitest";
-import { closedPort, crashAt, LOG, numbered, temporaryFolder, useSandbox } from "../../../test/starrocks/support.js";
+import {
+  closedPort,
+  crashAt,
+  LOG,
+  numbered,
+  script,
+  temporaryFolder,
+  useSandbox,
+} from "../../../test/starrocks/support.js";
 import { t } from "../../rows/dist/index.js";
-import { defineJob, diagnose, fromArray } from "../../runtime/dist/index.js";
+import { defineJob, diagnose } from "../../runtime/dist/index.js";
 import { starrocks } from "../dist/index.js";
 
 const db = useSandbox();
 
 async function examine(options, run) {
-  const job = defineJob("test", (job) => void job.from(fromArray([])).to(starrocks(db.options(options))));
+  const job = defineJob("test", (job) => void job.from(script([])).to(starrocks(db.options(options))));
   const findings = await diagnose(job, { state: temporaryFolder(), ...run });
   const troubles = findings.filter(({ level }) => level !== "ok");
   for (const { message, remedy } of troubles) expect(remedy, message).toBeTruthy();

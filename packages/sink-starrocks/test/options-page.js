@@ -1,4 +1,4 @@
-// Makes docs/starrocks-options.md. After changing an option: npx vitest run -u packages/sink-starrocks/test/options
+// Makes docs/starrocks-options.md. After changing an option: npx vitest run sink-starrocks/test/options -u
 import { MULTI_TABLE_KEY, OLDER_SPELLINGS, SECTIONS, WITHOUT_EFFECT } from "../dist/options/definitions.js";
 
 const code = (text) => `\`${text}\``;
