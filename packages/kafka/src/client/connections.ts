@@ -1,7 +1,8 @@
 import { isIP } from "node:net";
-import { Connection, type ConnectionOptions } from "@platformatic/kafka";
+import type { Connection, ConnectionOptions } from "@platformatic/kafka";
 import { type Address, type ClientSettings, KafkaError } from "./contract.js";
 import { translate } from "./errors.js";
+import { library } from "./library.js";
 
 /** A broker answers one connection's requests in turn, so those that wait long have a connection to themselves. */
 export type Lane = "control" | "records" | "waiting";
@@ -42,7 +43,7 @@ export class Connections {
   }
 
   private open(key: string, { host, port }: Address): Link {
-    const connection = new Connection(this.settings.clientId, this.optionsFor(host));
+    const connection = new library.Connection(this.settings.clientId, this.optionsFor(host));
     const forget = (): void => this.drop(key, link);
     const link: Link = { connection, ready: connection.connect(host, port) };
     connection.on("error", forget).on("close", forget);

@@ -1,7 +1,8 @@
-import { ProtocolError, protocolErrors, protocolErrorsCodesById } from "@platformatic/kafka";
 import { messageOf } from "#rows";
 import { KafkaError } from "./contract.js";
+import { library } from "./library.js";
 
+const { ProtocolError, protocolErrors, protocolErrorsCodesById } = library;
 const TLS_CODE = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY|^ERR_(TLS|SSL|OSSL)_/;
 
 export function errorOfCode(code: number, detail?: string | null): KafkaError | undefined {

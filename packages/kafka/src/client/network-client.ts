@@ -1,16 +1,4 @@
-import {
-  addPartitionsToTxnV3,
-  type Connection,
-  endTxnV3,
-  findCoordinatorV4,
-  initProducerIdV4,
-  listOffsetsV5,
-  listTransactionsV0,
-  metadataV12,
-  offsetCommitV8,
-  offsetFetchV8,
-  ResponseError,
-} from "@platformatic/kafka";
+import type { Connection, metadataV12 } from "@platformatic/kafka";
 import { groupBy } from "../group-by.js";
 import { Connections, type Lane } from "./connections.js";
 import {
@@ -30,6 +18,7 @@ import {
   type Transaction,
 } from "./contract.js";
 import { errorOfCode } from "./errors.js";
+import { library } from "./library.js";
 import { fetchBatches, produceBatches } from "./record-apis.js";
 
 type Call<T> = (connection: Connection) => Promise<T>;
@@ -63,9 +52,9 @@ export class NetworkClient implements KafkaClient {
 
   async topics(names: readonly string[] | undefined, create: boolean): Promise<Topic[]> {
     const response = await this.onAnyBroker((connection) =>
-      metadataV12.api.async(connection, names ? [...names] : null, create, false).catch((error) => {
+      library.metadataV12.api.async(connection, names ? [...names] : null, create, false).catch((error) => {
         // One topic or partition in trouble must not hide the rest.
-        if (error instanceof ResponseError) return error.response as metadataV12.MetadataResponse;
+        if (error instanceof library.ResponseError) return error.response as metadataV12.MetadataResponse;
         throw error;
       }),
     );
@@ -94,7 +83,7 @@ export class NetworkClient implements KafkaClient {
       timestamp,
     }));
     const { topics } = await this.onNode(leader, "control", (connection) =>
-      listOffsetsV5.api.async(connection, NONE, committedOnly ? 1 : 0, asked),
+      library.listOffsetsV5.api.async(connection, NONE, committedOnly ? 1 : 0, asked),
     );
     return topics.flatMap(({ name, partitions }) =>
       partitions.map((one) => ({ topic: name, partition: one.partitionIndex, offset: Number(one.offset) })),
@@ -116,7 +105,7 @@ export class NetworkClient implements KafkaClient {
       partitionIndexes: topic.partitions,
     }));
     const { groups } = await this.onCoordinator("group", groupId, (connection) =>
-      offsetFetchV8.api.async(connection, [{ groupId, memberEpoch: NONE, topics }], true),
+      library.offsetFetchV8.api.async(connection, [{ groupId, memberEpoch: NONE, topics }], true),
     );
     return groups[0].topics.flatMap(({ name, partitions }) =>
       partitions.map((one) => ({ topic: name, partition: one.partitionIndex, offset: Number(one.committedOffset) })),
@@ -130,11 +119,13 @@ export class NetworkClient implements KafkaClient {
       committedLeaderEpoch: NONE,
       committedMetadata: "",
     }));
-    await this.onCoordinator("group", group, (to) => offsetCommitV8.api.async(to, group, NONE, "", null, topics));
+    await this.onCoordinator("group", group, (to) =>
+      library.offsetCommitV8.api.async(to, group, NONE, "", null, topics),
+    );
   }
 
   async initProducer(transactionalId: string | null, timeout: number): Promise<ProducerId> {
-    const call = (to: Connection) => initProducerIdV4.api.async(to, transactionalId, timeout, -1n, NONE);
+    const call = (to: Connection) => library.initProducerIdV4.api.async(to, transactionalId, timeout, -1n, NONE);
     const { producerId, producerEpoch } = await (transactionalId === null
       ? this.onAnyBroker(call)
       : this.onCoordinator("transaction", transactionalId, call));
@@ -145,12 +136,14 @@ export class NetworkClient implements KafkaClient {
     const { transactionalId, producerId, producerEpoch } = transaction;
     const topics = byTopic(partitions, (one) => one.partition);
     const request = { transactionalId, producerId: BigInt(producerId), producerEpoch, verifyOnly: false, topics };
-    await this.onCoordinator("transaction", transactionalId, (to) => addPartitionsToTxnV3.api.async(to, [request]));
+    await this.onCoordinator("transaction", transactionalId, (to) =>
+      library.addPartitionsToTxnV3.api.async(to, [request]),
+    );
   }
 
   async endTransaction({ transactionalId, producerId, producerEpoch }: Transaction, commit: boolean): Promise<void> {
     await this.onCoordinator("transaction", transactionalId, (connection) =>
-      endTxnV3.api.async(connection, transactionalId, BigInt(producerId), producerEpoch, commit),
+      library.endTxnV3.api.async(connection, transactionalId, BigInt(producerId), producerEpoch, commit),
     );
   }
 
@@ -158,7 +151,7 @@ export class NetworkClient implements KafkaClient {
     await this.topics([], false);
     const replies = await Promise.all(
       [...this.nodes.keys()].map((node) =>
-        this.onNode(node, "control", (to) => listTransactionsV0.api.async(to, [ONGOING], [], -1n, null)),
+        this.onNode(node, "control", (to) => library.listTransactionsV0.api.async(to, [ONGOING], [], -1n, null)),
       ),
     );
     return replies.flatMap((reply) => reply.transactionStates.map((state) => state.transactionalId));
@@ -189,7 +182,8 @@ export class NetworkClient implements KafkaClient {
     const key = `${kind} ${name}`;
     const address =
       this.coordinators.get(key) ??
-      (await this.onAnyBroker((to) => findCoordinatorV4.api.async(to, COORDINATOR[kind], [name]))).coordinators[0];
+      (await this.onAnyBroker((to) => library.findCoordinatorV4.api.async(to, COORDINATOR[kind], [name])))
+        .coordinators[0];
     this.coordinators.set(key, address);
     try {
       return await this.connections.use(address, "control", call);

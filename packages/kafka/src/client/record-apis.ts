@@ -1,8 +1,9 @@
 /** Fetch and Produce, with record batches left as bytes: the library's own calls make several objects per record. */
-import { type Connection, type Reader, Writer } from "@platformatic/kafka";
+import type { Connection, Reader, Writer } from "@platformatic/kafka";
 import { groupBy } from "../group-by.js";
 import type { Fetched, FetchRequest, OutgoingBatch, Partition, Produced } from "./contract.js";
 import { errorOfCode } from "./errors.js";
+import { library } from "./library.js";
 
 const FETCH = { key: 1, version: 11 };
 const PRODUCE = { key: 0, version: 8 };
@@ -49,7 +50,7 @@ function readByTopic<T>(reader: Reader, read: (topic: string, partition: number)
 }
 
 export function fetchBatches(connection: Connection, request: FetchRequest): Promise<Fetched[]> {
-  const body = Writer.create()
+  const body = library.Writer.create()
     .appendInt32(NONE) // replica
     .appendInt32(request.wait)
     .appendInt32(1) // least bytes
@@ -89,7 +90,10 @@ export function produceBatches(
   timeout: number,
   batches: readonly OutgoingBatch[],
 ): Promise<Produced[]> {
-  const body = Writer.create().appendString(transactionalId, false).appendInt16(ALL_REPLICAS).appendInt32(timeout);
+  const body = library.Writer.create()
+    .appendString(transactionalId, false)
+    .appendInt16(ALL_REPLICAS)
+    .appendInt32(timeout);
   writeByTopic(body, batches, ({ bytes }) => body.appendBytes(bytes, false));
   return send(connection, PRODUCE, body, (reader) =>
     readByTopic(reader, (topic, partition) => {

@@ -9,7 +9,7 @@ export interface KafkaNetwork {
 export const kafkaNetwork: Service<KafkaNetwork> = {
   name: "kafka",
   create: () => ({
-    // The library takes half a second to load, which jobs without Kafka shouldn't pay.
+    // The library is slow to load, which jobs without Kafka shouldn't pay.
     connect: async (settings) => new (await import("./network-client.js")).NetworkClient(settings),
   }),
 };

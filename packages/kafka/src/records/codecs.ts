@@ -18,7 +18,7 @@ const MAX_ZSTD_OUTPUT = 1 << 30;
 const ZSTD_OUTPUT_TOO_SMALL = "code -70";
 
 async function loadSnappy(): Promise<Codec> {
-  const { snappy } = (await import("@platformatic/kafka")).compressionsAlgorithms;
+  const { snappy } = (await import("../client/library.js")).library.compressionsAlgorithms;
   return {
     compress: (bytes) => snappy.compressSync(bytes),
     decompress(bytes) {
@@ -76,7 +76,7 @@ export function loadCodec(name: KafkaCompression): Promise<Codec> {
 }
 
 export async function loadCrc32c(): Promise<Crc32c> {
-  const { crc32c, Writer } = await import("@platformatic/kafka");
+  const { crc32c, Writer } = (await import("../client/library.js")).library;
   // It copies a plain buffer first, but not one of its own kind.
   return (bytes) => crc32c(Writer.create().append(bytes).dynamicBuffer);
 }
