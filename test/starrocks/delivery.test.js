@@ -242,12 +242,10 @@ describe("frontends", () => {
       const error = await db.load(three, options, { restart: { attempts: 5 } }).catch((failure) => failure);
       expect(error.name).toBe("PermanentError");
       expect(error.message).toMatch(
-        new RegExp(
-          `${db.sandbox.loadUrl} redirected to http://${advertised}.*frontend chose.*sink.be-host-mapping-list`,
-        ),
+        new RegExp(`${db.sandbox.loadUrl} redirected to http://${advertised}.*frontend chose.*sink.backend-addresses`),
       );
       expect(error.message).not.toContain("pä:ss");
-      await db.load(three, { ...options, "sink.be-host-mapping-list": `${advertised},127.0.0.1:${db.sandbox.bePort}` });
+      await db.load(three, { ...options, "sink.backend-addresses": `${advertised}=127.0.0.1:${db.sandbox.bePort}` });
       expect(await db.ids()).toEqual(range(3));
     },
   );

@@ -11,3 +11,4 @@ export { starrocksNetwork } from "./network/service.js";
 export { parseJdbcUrl } from "./options/addresses.js";
 export type * from "./options/types.js";
 export * from "./sink.js";
+export { parseLabel } from "./transactions/labels.js";

@@ -9,6 +9,7 @@ import { hasItem, OP } from "./encoding/columns-header.js";
 import { columnListOf } from "./encoding/layout.js";
 import { CSV_DIALECT } from "./encoding/load-headers.js";
 import { TableEncoding } from "./encoding/table-encoding.js";
+import { DEFINITIONS } from "./options/definitions.js";
 import { isSandboxed } from "./options/resolve.js";
 import type { Changes, Config, TableTarget } from "./options/types.js";
 import { deleteObstacle, undeletable } from "./writer/changes.js";
@@ -57,6 +58,9 @@ export async function planServer(
   }
   if (usesTransactions && (config.timeoutSeconds ?? Infinity) * 1000 <= context.checkpointInterval) {
     warn("sink.properties.timeout is below the checkpoint interval, so rows may have to be sent twice. Raise it.");
+  }
+  if (usesTransactions && config.semantic === "at-least-once" && config.flushRows !== DEFINITIONS.flushRows.fallback) {
+    warn("sink.buffer-flush.max-rows has no effect on transactions. Set sink.version to V1, or remove it.");
   }
   if (!hasTransactions && context.hasDeadLetterRoute) {
     warn(`On StarRocks ${version}, rows that the server rejects can't be singled out, and they stop the job.`);

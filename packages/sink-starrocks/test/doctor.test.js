@@ -66,7 +66,7 @@ test("a dead frontend is a warning while another lives, and an unreachable backe
   db.sandbox.advertiseBackend(dead);
   expect((await examine({ loadUrl: `${dead};${db.sandbox.loadUrl}` })).troubles).toEqual([
     expect.stringMatching("^warning frontends"),
-    expect.stringMatching(`^error backends: .*${dead}.*sink.be-host-mapping-list`),
+    expect.stringMatching(`^error backends: .*${dead}.*sink.backend-addresses`),
   ]);
   expect((await examine({ backendAddresses: { [dead]: `127.0.0.1:${db.sandbox.bePort}` } })).troubles).toEqual([]);
 });

@@ -97,7 +97,7 @@ export async function checkBackends(
     const message = "No backend was named, so none was checked.";
     return [{ level: "warning", subject, message, remedy: "Run the check as an account with the OPERATE privilege." }];
   }
-  const remedy = "The frontend sends loads there. Open the way, or rewrite the address with sink.be-host-mapping-list.";
+  const remedy = "The frontend sends loads there. Open the way, or rewrite the address with sink.backend-addresses.";
   return Promise.all(
     [...origins].map((at) =>
       client.call({ ...HEALTH, at }).then(

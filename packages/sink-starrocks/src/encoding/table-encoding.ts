@@ -81,15 +81,16 @@ export class TableEncoding {
     const names: string[] = [];
     for (const name in row) {
       const source = this.properties.get(name) ?? this.sourceFor(name);
+      names.push(name);
       if (source !== undefined) {
-        names.push(name);
         if (!this.properties.has(name)) found.set(name, source);
       } else if (!this.config.ignoreUnknownFields && row[name as keyof object] !== undefined) {
         throw new RecordError(unknownField(name, this.table, this.config));
       }
     }
-    if (names.length === 0) throw new RecordError(`It has no property for any column of ${nameOf(this.table)}.`);
-    this.lastProperties = names;
+    if (names.length === 0) throw new RecordError("It has no properties.");
+    // Otherwise an unknown property passed only because it was undefined, and must be looked at each time.
+    this.lastProperties = this.config.ignoreUnknownFields ? names : names.filter((name) => this.sourceFor(name));
     if (this.forObjects && found.size === 0) return this.forObjects;
     for (const [name, source] of found) this.properties.set(name, source);
     this.forObjects = this.encoderOf(this.learnedInputs());

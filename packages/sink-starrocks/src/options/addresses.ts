@@ -37,7 +37,7 @@ export function parseJdbcUrl(jdbcUrl: string): QueryAddress[] {
   });
 }
 
-/** Applies `sink.be-host-mapping-list` to a URL that a server chose. */
+/** Applies `sink.backend-addresses` to a URL that a server chose. */
 export function mapAddress(url: URL, addresses: Readonly<Record<string, string>>): URL {
   const from = [`${url.hostname}:${url.port || 80}`, url.hostname].find((name) => Object.hasOwn(addresses, name));
   if (from === undefined) return url;
@@ -50,6 +50,6 @@ export function checkAddressMap(addresses: Readonly<Record<string, string>>): vo
   for (const [from, to] of Object.entries(addresses)) {
     const address = to.replace(/^https?:\/\//, "");
     if (split(address) || split(`${address}:1`)) continue;
-    throw new InvalidJobError(`sink.be-host-mapping-list maps ${from} to something that is not a host or host:port.`);
+    throw new InvalidJobError(`sink.backend-addresses maps ${from} to something that is not a host or host:port.`);
   }
 }

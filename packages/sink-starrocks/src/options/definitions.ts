@@ -48,7 +48,7 @@ const CONNECTION = {
   table: optional("table-name", text, "Required for one table."),
   username: option("username", text, "root", "The account. It needs SELECT and INSERT on the table."),
   password: option("password", text, "", "Its password."),
-  backendAddresses: option("sink.be-host-mapping-list", addressMap, {}, "Rewrites the addresses that a frontend redirects to, each `host:port` or `host`, for backends that can't be reached under their registered names."),
+  backendAddresses: option("sink.backend-addresses", addressMap, {}, "Rewrites the addresses that a frontend redirects to, each `host:port` or `host`, for backends that can't be reached under their registered names."),
   caFile: optional("sink.tls.ca-file", text, "A PEM file with the certificates to trust on both ports."),
   connectTimeout: option("sink.connect.timeout-ms", clampedMillis(100, 60_000), 30_000, "The longest wait for a connection."),
   socketTimeout: option("sink.socket.timeout-ms", millis(-1), 120_000, "The longest silence on an open connection. `-1` or `0`, the official default, waits for ever."),

@@ -64,13 +64,12 @@ export const timeZone: Kind<string> = {
   read: (given) => (typeof given === "string" && findTimeZone(given) ? given : undefined),
 };
 
-/** `from,to;from,to`, as in the official source's `scan.be-host-mapping-list`, or an object. */
 export const addressMap: Kind<Readonly<Record<string, string>>> = {
-  form: "`from,to;from,to`, or an object",
+  form: "`from=to;from=to`, or an object",
   read(given) {
     const pairs =
       typeof given === "string"
-        ? given.split(";").flatMap((pair) => (pair.trim() ? [pair.split(",").map((side) => side.trim())] : []))
+        ? given.split(";").flatMap((pair) => (pair.trim() ? [pair.split("=").map((side) => side.trim())] : []))
         : Object.entries(given as object);
     const valid = pairs.every((pair) => pair.length === 2 && pair.every((side) => side && typeof side === "string"));
     return valid ? Object.fromEntries(pairs) : undefined;

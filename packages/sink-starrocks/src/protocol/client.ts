@@ -82,7 +82,7 @@ export class LoadClient {
     }
     const redirected = failures.some((failure) => failure.redirected);
     const advice = redirected
-      ? "The frontend chose that address. If it can't be reached from here, rewrite it with the option sink.be-host-mapping-list."
+      ? "The frontend chose that address. If it can't be reached from here, rewrite it with the option sink.backend-addresses."
       : "Check load-url, and that the cluster is up.";
     throw new Unanswered(`${failures.map(messageOf).join("; ")}. ${advice}`, false, redirected);
   }
