@@ -6,7 +6,8 @@ const WAIT = 200;
 /** What one worker's partitions may fetch ahead, together. */
 const BUDGET = 32 << 20;
 const LEAST_BYTES = 32 << 10;
-const MOST_BYTES = 1 << 20;
+/** With more, fetched buffers outlive the young generation, and cause a full collection every 30 MB. */
+const USUAL_BYTES = 256 << 10;
 
 interface Ask {
   readonly partition: PartitionOffset & { readonly leaderEpoch: number };
@@ -21,6 +22,8 @@ interface Ask {
 export class Fetcher {
   /** How many records each partition that is being read has left. */
   readonly lags = new Map<string, number>();
+  /** Fetches grow to hold the largest batch seen, since part of one is of no use. */
+  largestBatch = 0;
   private readonly queues = new Map<string, Ask[]>();
   /** Partitions whose next batch is larger than their share. */
   private readonly starved = new Set<string>();
@@ -55,11 +58,12 @@ export class Fetcher {
   }
 
   private async send(leader: number, wait: number, asks: readonly Ask[]): Promise<void> {
+    const wanted = Math.max(USUAL_BYTES, this.largestBatch);
     try {
       const answers = await this.cluster.client.fetch(leader, {
         partitions: asks.map(({ partition }) => partition),
         committedOnly: this.committedOnly,
-        bytesPerPartition: Math.max(LEAST_BYTES, Math.min(MOST_BYTES, Math.floor(BUDGET / this.lags.size))),
+        bytesPerPartition: Math.max(LEAST_BYTES, Math.min(wanted, Math.floor(BUDGET / this.lags.size))),
         wait,
       });
       const byName = new Map(answers.map((fetched) => [nameOf(fetched), fetched]));

@@ -79,6 +79,7 @@ export class PartitionReader {
         await cluster.context.sleep(100);
       } else if (fetched) {
         const all = this.parsing(() => splitBatches(fetched.bytes)).filter(({ nextOffset }) => nextOffset > offset);
+        for (const { bytes } of all) this.fetcher.largestBatch = Math.max(this.fetcher.largestBatch, bytes.length);
         const next = all.at(-1)?.nextOffset;
         if (next !== undefined) return { batches: withoutAborted(all, fetched.aborted), next, end: fetched.end };
         // If even a request of its own gave nothing, asking again at once would only spin.
