@@ -1,0 +1,141 @@
+import { InvalidJobError } from "#rows";
+import type { Duration, JobDefinition, RunOptions, Settings } from "#runtime";
+import type { ClusterOptions } from "#sandbox";
+import { compareOutputs, type Violation } from "./check/rules.js";
+import { ChaosFailure } from "./failure.js";
+import type { Fault } from "./faults/kinds.js";
+import { scheduleOf, type Terrain } from "./faults/schedule.js";
+import { Random } from "./random.js";
+import { HOW_TO_BOUND } from "./run/paced.js";
+import { PATIENCE, type Run, type Scenario, simulate } from "./run/simulate.js";
+
+/** With four slices to a checkpoint interval, the input lasts for about four checkpoints. */
+const SLICES = 16;
+const WIDER_BY = 2;
+/** Clean runs use seeds that no user can give. */
+const CLEAN_SEEDS = [-1, -2, -3];
+
+export interface SimulationOptions {
+  /** Values for `job.settings`. */
+  readonly settings?: Settings;
+  /** What the job starts at. Default 1. */
+  readonly parallelism?: number;
+  /** In virtual time. Default 1 s. */
+  readonly checkpointInterval?: Duration;
+  /** Where the state is: a folder, or storage like S3 that has no lock. By default each seed picks one. */
+  readonly storage?: "folder" | "shared";
+  /** StarRocks statements that run first. Missing tables are otherwise created from the sinks' schemas. */
+  readonly setup?: string;
+  /** How the simulated StarRocks behaves. */
+  readonly cluster?: Pick<ClusterOptions, "version" | "config" | "sharedData">;
+}
+
+/** What Tailrace's own tests may add. */
+export interface CampaignOptions extends SimulationOptions, Pick<RunOptions, "keyGroups" | "stateMemory"> {
+  /** Runs the job as a group of so many instances, and compares it with a single process. */
+  readonly instances?: number;
+}
+
+/** One job, what it gives without faults, and any number of runs to hold against that. */
+export class Campaign {
+  /** What could not be tested, and why. */
+  readonly notes: string[] = [];
+  private readonly terrains = new Map<boolean, Terrain>();
+  private unordered = false;
+  private rescales = true;
+
+  private constructor(
+    private readonly scenario: Scenario,
+    private readonly storage: SimulationOptions["storage"],
+    private readonly clean: Run,
+  ) {}
+
+  static async prepare(load: () => Promise<JobDefinition[]>, given: CampaignOptions): Promise<Campaign> {
+    const { instances, cluster, setup, settings, keyGroups, stateMemory, parallelism = 1 } = given;
+    const storage = instances ? "shared" : given.storage;
+    const options = {
+      settings,
+      keyGroups,
+      stateMemory,
+      parallelism,
+      checkpointInterval: given.checkpointInterval ?? "1s",
+    };
+    const base = { load, options, cluster, setup, shared: storage === "shared", splitsFor: parallelism };
+    const alone = { ...base, instances: undefined };
+    const { rowsRead } = await cleanRun({ ...alone, sliceRows: Infinity }, CLEAN_SEEDS[0]);
+    if (rowsRead === 0) throw new InvalidJobError("The job reads no rows, so there is nothing to test.");
+    const sliceRows = Math.ceil(rowsRead / SLICES);
+    const clean = await cleanRun({ ...alone, sliceRows }, CLEAN_SEEDS[0]);
+    const campaign = new Campaign({ ...base, instances, sliceRows }, storage, clean);
+    await campaign.survey();
+    return campaign;
+  }
+
+  /** Rejects with a `ChaosFailure` if the run breaks a rule. */
+  async run(seed: number, given?: readonly Fault[]): Promise<Run> {
+    const shared = this.isShared(seed, given);
+    const attempt = async (faults: readonly Fault[]): Promise<[Run, Violation | undefined]> => {
+      const run = await simulate({ ...this.scenario, shared }, seed, faults);
+      return [run, this.violationsOf(run)[0]];
+    };
+    let [run, violation] = await attempt(given ?? scheduleOf(seed, this.terrains.get(shared) as Terrain));
+    if (!violation) return run;
+    for (let index = run.fired.length - 1; index >= 0; index = Math.min(index, run.fired.length) - 1) {
+      const [smaller, same] = await attempt(run.fired.toSpliced(index, 1));
+      if (same?.rule === violation.rule) [run, violation] = [smaller, same];
+    }
+    const varies = run.fired.length === 0 && ["same-output", "key-order"].includes(violation.rule);
+    throw new ChaosFailure(seed, varies ? { ...violation, rule: "deterministic" } : violation, run.fired, run.timeline);
+  }
+
+  /** A fault that needs one kind of storage gets it. */
+  private isShared(seed: number, given: readonly Fault[] = []): boolean {
+    if (this.storage) return this.storage === "shared";
+    const has = (...kinds: string[]): boolean => given.some(({ kind }) => kinds.includes(kind));
+    const chosen = new Random(seed, 3).chance(0.4);
+    return has("pause") || (chosen && !has("power-loss", "full-disk", "disk-error"));
+  }
+
+  private violationsOf(run: Run): Violation[] {
+    const { unordered } = this;
+    const unfinished = run.violations.some(({ rule }) => rule === "finishes" || rule === "rows-kept");
+    const differences = compareOutputs(this.clean.outputs, run.outputs, { unordered, stragglers: run.stragglers });
+    return unfinished ? [...run.violations] : [...differences, ...run.violations];
+  }
+
+  /** More runs without faults: they count the calls that faults can befall, and show what varies by itself. */
+  private async survey(): Promise<void> {
+    const { scenario } = this;
+    const grouped = scenario.instances !== undefined;
+    const differenceOf = (run: Run): Violation | undefined => {
+      const found = compareOutputs(this.clean.outputs, run.outputs);
+      this.unordered ||= found.some(({ rule }) => rule === "key-order");
+      return found.find(({ rule }) => rule === "same-output");
+    };
+    const runs = new Map<boolean, Run>();
+    for (const shared of this.storage ? [scenario.shared] : [false, true]) {
+      const seed = CLEAN_SEEDS[1 + Number(shared)];
+      const run = await cleanRun({ ...scenario, shared }, seed);
+      const difference = differenceOf(run);
+      if (difference) throw new ChaosFailure(seed, { ...difference, rule: "deterministic" }, [], run.timeline);
+      runs.set(shared, run);
+    }
+    if (!grouped) {
+      const options = { ...scenario.options, parallelism: scenario.splitsFor + WIDER_BY };
+      this.rescales = !differenceOf(await cleanRun({ ...scenario, options }, CLEAN_SEEDS[1]));
+    }
+    if (!this.rescales) this.notes.push("The job's result depends on its parallelism, so it was never rescaled.");
+    if (this.unordered) this.notes.push("The order of a key's rows varies without faults, so it was not checked.");
+    for (const [shared, { reached }] of runs)
+      this.terrains.set(shared, { reached, shared, grouped, rescales: this.rescales });
+  }
+}
+
+async function cleanRun(scenario: Scenario, seed: number): Promise<Run> {
+  const run = await simulate(scenario, seed, []);
+  const [violation] = run.violations;
+  if (!violation) return run;
+  if (violation.rule !== "finishes") throw new ChaosFailure(seed, violation, [], run.timeline);
+  const endless = `The job has not ended after ${PATIENCE / 60_000} simulated minutes without faults. ${HOW_TO_BOUND} A source of your own must wait only through its context.`;
+  throw run.failure ?? new InvalidJobError(endless);
+}

@@ -1,0 +1,102 @@
+import { basename, dirname, relative } from "node:path";
+import type { Guarantee } from "#runtime";
+import type { Cluster, CommittedRows, SandboxRow } from "#sandbox";
+import type { World } from "../world/world.js";
+import type { Sighting } from "./witness.js";
+
+/** One table, folder or recorded sink at the end of a run. Rows are text. */
+export interface Output {
+  readonly guarantee: Guarantee;
+  readonly rows: readonly string[];
+  /** Every row that was ever visible. */
+  readonly seen: readonly string[];
+  /** For a Primary Key table: what each key held after each load that touched it. */
+  readonly versions?: ReadonlyMap<string, readonly string[]>;
+}
+
+export type Outputs = Map<string, Output>;
+
+/** What the job's graph says of its sinks, by target. */
+export type Guarantees = ReadonlyMap<string, Guarantee>;
+
+/** The target of a sink that picks a table for each row. */
+const MANY_TABLES = "StarRocks tables";
+
+export function guaranteeOf(output: string, guarantees: Guarantees): Guarantee {
+  return guarantees.get(output) ?? (output.includes("/") ? undefined : guarantees.get(MANY_TABLES)) ?? "exactly-once";
+}
+
+function textOf({ __op, ...row }: SandboxRow): string {
+  return JSON.stringify(row);
+}
+
+function groupBy<T>(items: Iterable<T>, keyOf: (item: T) => string): Map<string, T[]> {
+  const groups = new Map<string, T[]>();
+  for (const item of items) if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
+  return groups;
+}
+
+function versionsOf(loads: readonly CommittedRows[], keyLength: number): Map<string, string[]> {
+  const versions = new Map<string, string[]>();
+  for (const load of loads) {
+    const last = new Map(load.rows.map((row) => [JSON.stringify(Object.values(row).slice(0, keyLength)), row]));
+    for (const [key, row] of last) {
+      if (row.__op !== 1 && !versions.get(key)?.push(textOf(row))) versions.set(key, [textOf(row)]);
+    }
+  }
+  return versions;
+}
+
+/** Reads the tables that `loads` went into, from a simulated cluster or a running sandbox. */
+export async function tableOutputs(
+  cluster: Pick<Cluster, "query">,
+  rowsOf: (database: string, table: string) => Promise<SandboxRow[]>,
+  loads: readonly CommittedRows[],
+  guarantees: Guarantees,
+): Promise<Outputs> {
+  const outputs: Outputs = new Map();
+  for (const [name, own] of groupBy(loads, ({ database, table }) => `${database}.${table}`)) {
+    const { database, table } = own[0];
+    const columns = await cluster.query(`DESC ${quoted(database, table)}`).catch(() => undefined);
+    // A pipeline may have dropped it.
+    if (!columns) continue;
+    const keyed = own.some((load) => load.rows[0]?.__op !== undefined);
+    const keyLength = columns.filter((column) => String(column.Key) === "true").length;
+    outputs.set(name, {
+      guarantee: guaranteeOf(name, guarantees),
+      rows: (await rowsOf(database, table)).map(textOf),
+      seen: keyed ? [] : own.flatMap((load) => load.rows.map(textOf)),
+      versions: keyed ? versionsOf(own, keyLength) : undefined,
+    });
+  }
+  return outputs;
+}
+
+export function quoted(...names: string[]): string {
+  return names.map((name) => `\`${name.replaceAll("`", "``")}\``).join(".");
+}
+
+function linesOf(bytes: Buffer): string[] {
+  return bytes.length === 0 ? [] : bytes.toString().replace(/\n$/, "").split("\n");
+}
+
+/** How rows fall into files depends on timing, so only their folder counts, and a CSV header does not. */
+export function fileOutputs({ witness, disk }: World): Outputs {
+  const outputs: Outputs = new Map();
+  type Published = [string, Sighting & { readonly bytes: Buffer }];
+  for (const [folder, files] of groupBy<Published>(witness.files, ([, { output }]) => output)) {
+    const firsts = new Set(files.map(([, { bytes }]) => linesOf(bytes)[0]));
+    const header = basename(files[0][0]).endsWith(".csv") && firsts.size === 1 ? [...firsts][0] : undefined;
+    const rowsOf = (path: string, bytes: Buffer | undefined): string[] => {
+      const partition = relative(folder, dirname(path));
+      const lines = bytes ? linesOf(bytes).slice(header !== undefined && files.length > 1 ? 1 : 0) : [];
+      return partition ? lines.map((line) => `${partition}: ${line}`) : lines;
+    };
+    outputs.set(folder, {
+      guarantee: "exactly-once",
+      rows: files.flatMap(([path]) => rowsOf(path, disk.names.get(path)?.bytes)),
+      seen: files.flatMap(([path, { bytes }]) => rowsOf(path, bytes)),
+    });
+  }
+  return outputs;
+}

@@ -1,0 +1,77 @@
+import { Random } from "../random.js";
+import type { Reached } from "./injector.js";
+import { type Fault, type FaultKind, type FaultPoint, KINDS, traitsOf } from "./kinds.js";
+
+const MOST_FAULTS = 7;
+const MOST_WORKERS = 4;
+/** About as many calls as a restart makes before its rows flow. */
+const RECOVERY_STEPS = 60;
+const SERVER: readonly FaultKind[] = ["server-restart", "leader-change", "backend-loss"];
+/** In a group these would leave the other instances idling for days. */
+const ALONE: readonly FaultKind[] = ["rescale", "outage", "long-outage", "freeze"];
+/** Most of what can go wrong needs a restart to show. */
+const FAVOURED: readonly FaultKind[] = ["crash", "crash", "power-loss", "power-loss", "pause", "pause", "rescale"];
+/** The calls between a checkpoint's being written and its receipts. */
+const TENDER: readonly FaultPoint[] = ["prepare", "commit", "stream-load", "file-publish", "head-write"];
+const RESTARTING: readonly FaultKind[] = ["crash", "power-loss", "rescale", "outage", "long-outage", "pause"];
+
+/** What decides which faults a run can meet. */
+export interface Terrain {
+  /** The calls of a run without faults. */
+  readonly reached: ReadonlyMap<FaultPoint, Reached>;
+  readonly shared: boolean;
+  readonly grouped: boolean;
+  readonly rescales: boolean;
+}
+
+function pointsFor(kind: FaultKind, { reached }: Terrain): FaultPoint[] {
+  const { ports } = traitsOf(kind);
+  const fits = ([point, { ports: seen }]: [FaultPoint, Reached]): boolean =>
+    point !== "recovery" && (!ports || (point !== "step" && ports.some((port) => seen.has(port))));
+  return [...reached].filter(fits).map(([point]) => point);
+}
+
+function isPossible(kind: FaultKind, terrain: Terrain): boolean {
+  if (SERVER.includes(kind)) return terrain.reached.has("query");
+  if (terrain.grouped ? ALONE.includes(kind) : kind === "new-instance") return false;
+  if (kind === "power-loss") return terrain.reached.has("sync");
+  if (kind === "pause") return terrain.shared;
+  return kind === "rescale" ? terrain.rescales : pointsFor(kind, terrain).length > 0;
+}
+
+/** The faults that a seed stands for. */
+export function scheduleOf(seed: number, terrain: Terrain): Fault[] {
+  const random = new Random(seed, 1);
+  const kinds = [...(Object.keys(KINDS) as FaultKind[]), ...FAVOURED].filter((kind) => isPossible(kind, terrain));
+  const faults: Fault[] = [];
+  const add = (kind: FaultKind, at: FaultPoint, nth: number): void => {
+    const { lasts } = traitsOf(kind);
+    faults.push({
+      kind,
+      at,
+      nth,
+      when: random.pick(["before", "after"]),
+      ...(lasts && { ms: random.pick(lasts) }),
+      ...(kind === "rescale" && { parallelism: random.between(1, MOST_WORKERS) }),
+    });
+  };
+  for (let left = random.between(1, MOST_FAULTS); left > 0; left--) {
+    const kind = random.pick(kinds);
+    const points = pointsFor(kind, terrain);
+    const last = faults.at(-1);
+    // Faults that come close together find what no single one does.
+    const near = last && points.includes(last.at) && random.chance(0.25);
+    const tender = points.filter((point) => TENDER.includes(point));
+    const at = near ? last.at : random.pick(tender.length > 0 && random.chance(0.4) ? tender : points);
+    add(
+      kind,
+      at,
+      near ? (last.nth ?? 1) + random.between(0, 2) : random.between(1, terrain.reached.get(at)?.count ?? 1),
+    );
+    if (RESTARTING.includes(kind) && random.chance(0.3)) {
+      const again = random.pick(kinds.filter((other) => RESTARTING.includes(other)));
+      add(again, "recovery", random.between(1, RECOVERY_STEPS));
+    }
+  }
+  return faults;
+}

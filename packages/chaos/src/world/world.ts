@@ -1,0 +1,118 @@
+import type { Storage } from "#state";
+import { Witness } from "../check/witness.js";
+import { Injector } from "../faults/injector.js";
+import { describeFault, durationOf, type Fault, type FaultPoint, type Port } from "../faults/kinds.js";
+import { Random } from "../random.js";
+import { diskError, VirtualDisk } from "./disk.js";
+import type { Process } from "./process.js";
+import { Scheduler } from "./scheduler.js";
+
+const LONGEST_LATENCY: Readonly<Partial<Record<Port, number>>> = { disk: 2, store: 15, load: 10, query: 4, kafka: 8 };
+
+/** One call of a process to the world. */
+export interface Call<T> {
+  readonly port: Port;
+  readonly point: FaultPoint;
+  readonly detail: string;
+  /** It is given the faults that only its port knows how to carry out. */
+  effect(fault?: Fault): T | Promise<T>;
+  /** The error for a call that got no reply. Without `connected`, it never left. */
+  unanswered?(connected: boolean): Error;
+}
+
+/** Everything outside the job's processes, apart from its servers. */
+export class World {
+  readonly scheduler = new Scheduler();
+  readonly random: Random;
+  readonly injector: Injector;
+  readonly witness = new Witness();
+  readonly disk = new VirtualDisk();
+  readonly locks = new Map<string, Process>();
+  readonly stores = new Map<string, Storage>();
+  /** Every call. */
+  readonly trace: string[] = [];
+  /** Only what a person would want to know. */
+  readonly timeline: string[] = [];
+  diskFullUntil = 0;
+  /** When the last fault so far is over. */
+  calmFrom = 0;
+  /** Carries out a fault that befalls a whole process or server. */
+  strike: (fault: Fault, process: Process) => void = () => {};
+
+  constructor(seed: number, faults: readonly Fault[]) {
+    this.random = new Random(seed, 2);
+    this.injector = new Injector(faults);
+  }
+
+  note(who: string, what: string): void {
+    const line = `${(this.scheduler.elapsed / 1000).toFixed(3).padStart(10)} s  ${who}: ${what}`;
+    this.trace.push(line);
+    this.timeline.push(line);
+  }
+
+  reach(process: Process, port: Port, point: FaultPoint, detail: string): Fault | undefined {
+    const { elapsed } = this.scheduler;
+    this.trace.push(`${elapsed} ${process.name} ${point} ${detail}`);
+    const fault = this.injector.reach(point, port, process.recovering);
+    if (!fault) return undefined;
+    this.note(process.name, `FAULT ${describeFault(fault)} (${point} ${detail})`);
+    this.calmFrom = Math.max(this.calmFrom, elapsed + durationOf(fault));
+    return fault;
+  }
+
+  async call<T>(process: Process, call: Call<T>): Promise<T> {
+    await process.sleep(this.random.between(0, LONGEST_LATENCY[call.port] ?? 0));
+    const fault = this.reach(process, call.port, call.point, call.detail);
+    const { elapsed } = this.scheduler;
+    if (fault?.kind === "cut-off") process.cutOff.set(call.port, elapsed + durationOf(fault));
+    if (fault?.kind === "full-disk") this.diskFullUntil = elapsed + durationOf(fault);
+    if (elapsed < (process.cutOff.get(call.port) ?? 0)) throw unanswered(call, false);
+    if (!fault && call.port === "disk") return call.effect();
+    try {
+      return await (fault ? this.meddle(fault, process, call) : call.effect());
+    } finally {
+      await process.sleep(fault?.kind === "late-reply" ? durationOf(fault) : 0);
+    }
+  }
+
+  private async meddle<T>(fault: Fault, process: Process, call: Call<T>): Promise<T> {
+    const deliver = async (): Promise<unknown> => call.effect();
+    const deliverLater = (): void => void this.scheduler.after(durationOf(fault), () => deliver().catch(() => {}));
+    switch (fault.kind) {
+      case "disk-error":
+        if (fault.when === "after") await deliver();
+        throw diskError("EIO", call.detail);
+      case "lost-request":
+        throw unanswered(call, true);
+      case "lost-reply":
+        await deliver().catch(() => {});
+        throw unanswered(call, true);
+      case "late-request":
+        deliverLater();
+        throw unanswered(call, true);
+      case "orphaned-request":
+        deliverLater();
+        this.strike({ ...fault, kind: "crash", ms: 10 }, process);
+        throw unanswered(call, true);
+      case "repeated-request":
+        deliverLater();
+        return call.effect();
+      case "broken-body":
+      case "server-error":
+        return call.effect(fault);
+    }
+    if (fault.when !== "after") {
+      this.strike(fault, process);
+      await process.sleep(0);
+    }
+    try {
+      return await call.effect();
+    } finally {
+      if (fault.when === "after") this.strike(fault, process);
+    }
+  }
+}
+
+function unanswered(call: Call<unknown>, connected: boolean): Error {
+  return call.unanswered?.(connected) ?? new Error(`No reply came to ${call.point} ${call.detail}.`);
+}

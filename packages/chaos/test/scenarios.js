@@ -1,0 +1,157 @@
+// The jobs that Tailrace holds itself to: every sink mode, and the cases that the protocol's model leaves out.
+import { scriptedPipeline } from "../../api/test/pipeline/scripted.js";
+import { fileSink, json } from "../../files/dist/index.js";
+import { collect, count, defineJob, sum, tumbling, valueState } from "../../runtime/dist/index.js";
+import { starrocks, starrocksTables } from "../../sink-starrocks/dist/index.js";
+import { Campaign, simulatedTopic } from "../dist/index.js";
+import { Random } from "../dist/random.js";
+
+const keyed = (name) => `CREATE TABLE d.${name} (k INT NOT NULL, n INT) PRIMARY KEY(k) DISTRIBUTED BY HASH(k)`;
+const SETUP = `CREATE DATABASE d; ${keyed("even")}; ${keyed("odd")};
+  CREATE TABLE d.log (id INT, n INT, note VARCHAR(4)) DUPLICATE KEY(id) DISTRIBUTED BY HASH(id)`;
+
+/** Each key is in one partition, so its order is the same at any parallelism. */
+function topic(partitions, length) {
+  const random = new Random(7);
+  return simulatedTopic(
+    Array.from({ length: partitions }, (_, partition) =>
+      Array.from({ length }, (_, at) => ({
+        id: partition * length + at,
+        k: partition + partitions * random.between(0, 1),
+        time: at * 1000,
+        deletes: random.chance(0.2),
+      })),
+    ),
+  );
+}
+
+const counted = (stream) =>
+  stream
+    .keyBy(({ k }) => k)
+    .process({
+      id: "count",
+      state: { seen: valueState({ initial: 0 }) },
+      onRecord: (event, { state }) => [{ ...event, n: state.seen.update((seen) => seen + 1) }],
+    });
+
+const windowed = (stream) =>
+  stream
+    .withWatermarks(({ time }) => time)
+    .keyBy(({ id }) => id % 5)
+    .window(tumbling("4s"))
+    .aggregate({ rows: count(), total: sum(({ id }) => id) }, { id: "windows" });
+
+/** Running counts, into a log table and into keyed tables with deletes. */
+function tables(options, { cluster, rejects = false, keyedTables = 1 } = {}) {
+  const source = topic(2, 16);
+  const logged = ({ id, n }) => ({ table: "log", row: { id, n, note: "ok" } });
+  const latest = ({ k, n, deletes }) => ({ table: ["even", "odd"][k % keyedTables], row: { k, n }, deletes });
+  const job = defineJob("tables", (job) => {
+    counted(job.from(source))
+      .flatMap((event) => [logged(event), latest(event)])
+      .to(
+        starrocksTables({
+          chunkBytes: 64,
+          ...options,
+          tableOf: ({ table }) => ({ database: "d", table }),
+          toRow: ({ row }) => row,
+          isDelete: ({ deletes }) => deletes,
+          keyOf: ({ row }) => row.k ?? row.id,
+        }),
+      );
+    if (rejects) job.deadLetters().to(collect());
+  });
+  // Only the server knows that these partitions leave some ids out.
+  const ranges =
+    ") DUPLICATE KEY(id) PARTITION BY RANGE(id) (PARTITION a VALUES [('0'), ('9')), PARTITION b VALUES [('10'), ('30')))";
+  return { job, cluster, setup: rejects ? SETUP.replace(") DUPLICATE KEY(id)", ranges) : SETUP };
+}
+
+const SCRIPT = [
+  ["create", "item", "id:i a:s"],
+  ["rows", "item", ["+I", 1, "p"], ["+I", 2, "q"]],
+  ["alter", "item", "id:i b:i=4 a:s"],
+  ["rows", "item", ["+I", 3, 5, "r"], ["-D", 1, 4, "p"]],
+  ["truncate", "item"],
+  ["rows", "item", ["+I", 4, 6, "s"], ["+I", 5, 7, "t"]],
+  ["alter", "item", "id:i c<b:l"],
+  ["rows", "item", ["+I", 6, 2 ** 40], ["+U", 4, 8]],
+];
+
+/** StarRocks can't fence a statement, so pipelines are run on a folder, whose lock keeps a second process out. */
+function pipeline(semantic) {
+  const cluster = { loadUrl: "unused.invalid:1", jdbcUrl: "jdbc:mysql://unused.invalid:1" };
+  const more = { sink: { "sink.semantic": semantic }, pipeline: { "schema.change.behavior": "evolve" } };
+  return { job: scriptedPipeline(cluster, SCRIPT, more), storage: "folder" };
+}
+
+const AT_LEAST_ONCE = { semantic: "at-least-once", flushInterval: 600 };
+const MERGED = {
+  ...AT_LEAST_ONCE,
+  mergeCommit: true,
+  mergeCommitInterval: 250,
+  labelPollDelay: 100,
+  labelPollInterval: 100,
+};
+const CROWDED = { cluster: { sharedData: true, config: { max_running_txn_num_per_db: 4 } }, keyedTables: 2 };
+
+export const ALONE = {
+  "exactly-once V2": { ...tables({}), parallelism: 2 },
+  "exactly-once V2, slow to publish": tables(
+    { format: "csv" },
+    { cluster: { config: { sandbox_publish_delay_ms: 400 } } },
+  ),
+  "exactly-once V1": tables({ version: "V1", compression: "lz4_frame" }),
+  "more tables than transactions": tables({ compression: "lz4_frame" }, CROWDED),
+  "rejected rows": tables({}, { rejects: true }),
+  "at-least-once V2": tables(AT_LEAST_ONCE),
+  "at-least-once V1": tables({ ...AT_LEAST_ONCE, version: "V1", flushRows: 7 }),
+  "asynchronous merge commit": tables(MERGED),
+  "synchronous merge commit": tables({ ...MERGED, mergeCommitAsync: false }),
+  "windows into files": {
+    parallelism: 2,
+    job: defineJob("windows", (job) => {
+      windowed(job.from(topic(3, 12))).to(
+        fileSink("/simulated-output", { format: json(), partitionBy: ({ key }) => ({ odd: key % 2 }) }),
+      );
+    }),
+  },
+  "schema changes, exactly-once": pipeline("exactly-once"),
+  "schema changes, at-least-once": pipeline("at-least-once"),
+};
+
+function group(instances, shards, shape) {
+  const source = topic(shards, Math.max(2, Math.floor(48 / shards)));
+  const toRow = ({ id, n, key, start, total }) => ({ id: id ?? key * 100_000 + Number(start), n: n ?? total });
+  const job = defineJob("grouped", (job) => {
+    shape(job.from(source)).to(starrocks({ database: "d", table: "log", toRow }));
+  });
+  return { job, instances, setup: SETUP };
+}
+
+export const GROUPS = {
+  "2 instances, 3 shards, windows": group(2, 3, windowed),
+  "3 instances, 4 shards, counts": group(3, 4, counted),
+  "3 instances, 2 shards, counts": group(3, 2, counted),
+  "8 instances, 12 shards, windows": group(8, 12, windowed),
+  "64 instances, 64 shards, counts": group(64, 64, counted),
+};
+
+const names = Object.keys(GROUPS);
+/** Which scenario a seed runs. The large groups cost many times as much, and get fewer seeds. */
+export const SCENARIO_OF = {
+  alone: (seed) => Object.keys(ALONE)[seed % Object.keys(ALONE).length],
+  groups: (seed) => names[seed % 100 === 0 ? 4 : seed % 25 === 0 ? 3 : seed % 3],
+};
+
+const campaigns = new Map();
+
+export function campaignOf(name) {
+  const { job, ...options } = ALONE[name] ?? GROUPS[name];
+  if (!campaigns.has(name))
+    campaigns.set(
+      name,
+      Campaign.prepare(async () => [job], { keyGroups: 8, ...options }),
+    );
+  return campaigns.get(name);
+}
