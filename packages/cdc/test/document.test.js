@@ -21,6 +21,7 @@ test.each([
   ["UTF-16LE with no mark", Buffer.from(CLEAN, "utf16le")],
   ["UTF-16BE", Buffer.from(`\uFEFF${CLEAN}`, "utf16le").swap16()],
   ["no-break indents", CLEAN.replace(/^ +/gm, (indent) => "\u00a0".repeat(indent.length))],
+  ["no-break spaces after keys", CLEAN.replaceAll(": ", ":\u00a0")],
   ["nested keys", CLEAN.replace("sink.semantic:", "sink:\n    semantic:")],
   [
     "an anchor",
@@ -49,6 +50,7 @@ test.each([
   [`${CLEAN}  user-defined-function:\n    - name: f\n      classpath: a.B`, /Java classes/],
   [`${CLEAN}  local-time-zone: Tokyo`, /not a time zone/],
   [Buffer.from(withPassword("crème"), "latin1"), /not valid UTF-8/],
+  [CLEAN.replace("127.0.0.1", ""), /'hostname' is empty/],
   ["", /'source' is missing/],
   ["a: &a\n  b: *a\nsource: *a\nsink: *a".replace("a: &a", "pipeline: &a"), /nested too deeply/],
 ])("a wrong file is refused with its place and cause (%#)", (file, message) => {

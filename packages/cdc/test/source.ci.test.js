@@ -102,13 +102,13 @@ describe.each(FLAVORS)("the source on %s", (name, service, settings) => {
     const writer = (async () => {
       while (writing) await write(connection);
     })();
-    let [restarts, midTable] = [0, 0];
+    let restarts = 0;
     do {
       await replica.step();
-      if (random(8) > 0 || restarts >= (name.includes("without") ? 5 : 15)) continue;
+      const midTable = replica.position.snapshots.some((progress) => progress.through);
+      if (!midTable || random(4) > 0 || restarts >= (name.includes("without") ? 4 : 15)) continue;
       await replica.stop();
       restarts++;
-      if (replica.position.snapshots.some((progress) => progress.through)) midTable++;
     } while (replica.position.snapshots.length > 0 || !replica.position.awaited);
     writing = false;
     await writer;
@@ -120,7 +120,7 @@ describe.each(FLAVORS)("the source on %s", (name, service, settings) => {
       expect(replica.rows(`${db}.${table}`)).toHaveLength(n);
       expect(replica.tables.get(`${db}.${table}`).rows).toEqual(expected.tables.get(`${db}.${table}`).rows);
     }
-    expect(midTable).toBeGreaterThan(0);
+    expect(restarts).toBeGreaterThan(2);
   });
 
   test("changes between the chunks of a case-insensitive key are each seen once", async () => {
@@ -175,6 +175,32 @@ describe.each(FLAVORS)("the source on %s", (name, service, settings) => {
       ["q", 12, "Ã©"],
       ["é", 13, "Ã©"],
     ]);
+  });
+
+  test("hidden, virtual and invisible columns keep their places", async () => {
+    const index = name === "mariadb" ? "UNIQUE (body)" : "INDEX ((id + 1))";
+    await follow(`CREATE TABLE t (id INT PRIMARY KEY, twice INT AS (id * 2) VIRTUAL, body TEXT, secret INT INVISIBLE DEFAULT 3, ${index});
+      INSERT INTO t (id, body) VALUES (1, 'a')`);
+    await run(
+      "ALTER TABLE t ADD last INT DEFAULT 5; INSERT INTO t (id, body) VALUES (2, 'b'); UPDATE t SET body = 'c' WHERE id = 1",
+    );
+    expect(await rows()).toEqual([
+      [1, 2, "c", 3, 5],
+      [2, 4, "b", 3, 5],
+    ]);
+  });
+
+  test("TLS is as strict as it is asked to be", async () => {
+    await prepare("CREATE TABLE t (id INT PRIMARY KEY); INSERT INTO t VALUES (1)", { tls: { mode: "verify_ca" } });
+    // Only MySQL makes itself a certificate.
+    await expect(rows()).rejects.toThrow(name === "mariadb" ? "does not support secure" : "certificate");
+    if (name === "mariadb") return;
+    const [{ folder }] = await run("SELECT @@datadir AS folder");
+    replica = new Replica(settingsFor(server, db, { tls: { mode: "verify_ca", ca: `${folder}/ca.pem` } }));
+    expect(await rows()).toEqual([[1]]);
+    await replica.stop();
+    replica = new Replica(settingsFor(server, db, { tls: { mode: "verify_identity", ca: `${folder}/ca.pem` } }));
+    await expect(rows()).rejects.toThrow("does not match");
   });
 
   test("an idle job outlives a purge, and one that missed changes says so", async () => {

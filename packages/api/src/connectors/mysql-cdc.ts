@@ -60,6 +60,7 @@ export const mysqlCdcConnector: Connector = {
     return {
       changes: options.boolean(APPEND_ONLY) ? "insert" : "retract",
       bounded: settings.startup.mode === "snapshot",
+      shared: true,
       metadata: MYSQL_METADATA,
       source({ columns, metadata }) {
         const read = readerOf(options, settings, {

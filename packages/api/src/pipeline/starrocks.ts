@@ -89,6 +89,9 @@ export class StarRocksWarehouse implements Warehouse, TargetReader {
     const { catalog, options } = this;
     const table = { database: step.table.database, table: step.table.name };
     const timeout = options.duration("table.schema-change.timeout");
+    // A table that someone has dropped meanwhile is made again when the job next starts.
+    const found = step.kind === "create" ? undefined : await catalog.table(table);
+    if (step.kind !== "create" && !found) return;
     switch (step.kind) {
       case "create":
         // An account may create tables in a database that it could not create.
@@ -113,7 +116,7 @@ export class StarRocksWarehouse implements Warehouse, TargetReader {
         return catalog.alterTable(table, { kind: "add", column: definitionOf(step.column) }, timeout);
       case "modify": {
         // StarRocks refuses a MODIFY that changes the default.
-        const old = (await catalog.table(table))?.columns.find(({ name }) => name === step.column.name);
+        const old = found?.columns.find(({ name }) => name === step.column.name);
         const column = { ...definitionOf(step.column), defaultValue: old?.defaultValue, comment: old?.comment };
         return catalog.alterTable(table, { kind: "modify", column }, timeout);
       }

@@ -238,6 +238,15 @@ test.each([
   await expect(run(script, "evolve", more)).rejects.toThrow(message);
 });
 
+test("a target that is dropped after a refused change is made and filled again", async () => {
+  const script = [...ITEM.slice(0, 2), ["alter", "item", "id:i a:s c:i=x"], ["alter", "item", "id:i a:s"]];
+  const state = scratch();
+  await expect(run(script, "evolve", {}, { state })).rejects.toThrow("refused to add column c");
+  await sandbox.query("DROP TABLE shop.item");
+  await run(script, "evolve", {}, { state });
+  expect(await table()).toEqual([{ id: 1, a: "p" }]);
+});
+
 test("a target that can't take deletes is refused", async () => {
   await sandbox.query("CREATE DATABASE shop; CREATE TABLE shop.item (id INT, a STRING) DUPLICATE KEY (id)");
   await expect(run(ITEM, "evolve")).rejects.toThrow("not a Primary Key table");

@@ -38,6 +38,12 @@ export const MYSQL_KEYS: readonly string[] = [
 /** Debezium's settings that choose what is read. Passing over one would read what the user meant to leave out. */
 const SELECTIVE = /(include|exclude)\.list|(white|black)list|^skipped\.operations|^column\.|^snapshot\.select/;
 
+function nameOf(options: TableOptions, key: string): string {
+  const name = options.required(key).trim();
+  if (name === "") throw options.error(key, "is empty.");
+  return name;
+}
+
 function startupOf(options: TableOptions): Startup {
   const modes = ["initial", "snapshot", "earliest-offset", "latest-offset", "specific-offset", "timestamp"] as const;
   const mode = options.choice("scan.startup.mode", modes, "initial");
@@ -87,9 +93,9 @@ export function readMySqlOptions(
     );
   return {
     ...own,
-    hostname: options.required("hostname"),
+    hostname: nameOf(options, "hostname"),
     port: options.integer("port", 1) ?? 3306,
-    username: options.required("username"),
+    username: nameOf(options, "username"),
     password: options.required("password"),
     tls: tlsOf(options),
     connectTimeout: options.duration("connect.timeout") ?? 30_000,

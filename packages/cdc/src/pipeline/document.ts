@@ -42,11 +42,12 @@ export function decodeDocument(bytes: Uint8Array, name: string): string {
 
 export function readDocument(given: string, name: string): PipelineDocument {
   if (given.length > MAX_SIZE) throw new InvalidJobError(`${name} is over 1 MiB, which is too large for a pipeline.`);
-  // Editors and web pages leave byte-order marks, old line ends, no-break indents and DOS's end mark.
+  // Editors and web pages leave byte-order marks, old line ends, no-break spaces and DOS's end mark.
   const text = given
     .replace(/^\uFEFF+|\cZ$/g, "")
     .replace(/\r+\n?/g, "\n")
-    .replace(/^[ \u00a0]+/gm, (indent) => " ".repeat(indent.length));
+    .replace(/^[ \u00a0]+/gm, (indent) => " ".repeat(indent.length))
+    .replace(/^([ -]*[\w.-]+:)\u00a0/gm, "$1 ");
   const shown = text.replace(SECRET_LINE, (_, key: string, rest: string) => key + rest.replace(/\S/g, "*"));
   const placeOf = (offset = 0): Position => ({ script: { text: shown, name }, offset });
   // Every scalar stays text, so that a password such as 0123 or a zone such as +08:00 is what was written.
