@@ -85,7 +85,7 @@ export class Campaign {
       if (same?.rule === violation.rule) [run, violation] = [smaller, same];
     }
     const varies = run.fired.length === 0 && ["same-output", "key-order"].includes(violation.rule);
-    throw new ChaosFailure(seed, varies ? { ...violation, rule: "deterministic" } : violation, run.fired, run.timeline);
+    throw new ChaosFailure(seed, varies ? { ...violation, rule: "deterministic" } : violation, run.fired, run);
   }
 
   /** A fault that needs one kind of storage gets it. */
@@ -117,7 +117,7 @@ export class Campaign {
       const seed = CLEAN_SEEDS[1 + Number(shared)];
       const run = await cleanRun({ ...scenario, shared }, seed);
       const difference = differenceOf(run);
-      if (difference) throw new ChaosFailure(seed, { ...difference, rule: "deterministic" }, [], run.timeline);
+      if (difference) throw new ChaosFailure(seed, { ...difference, rule: "deterministic" }, [], run);
       runs.set(shared, run);
     }
     if (!grouped) {
@@ -135,7 +135,7 @@ async function cleanRun(scenario: Scenario, seed: number): Promise<Run> {
   const run = await simulate(scenario, seed, []);
   const [violation] = run.violations;
   if (!violation) return run;
-  if (violation.rule !== "finishes") throw new ChaosFailure(seed, violation, [], run.timeline);
+  if (violation.rule !== "finishes") throw new ChaosFailure(seed, violation, [], run);
   const endless = `The job has not ended after ${PATIENCE / 60_000} simulated minutes without faults. ${HOW_TO_BOUND} A source of your own must wait only through its context.`;
   throw run.failure ?? new InvalidJobError(endless);
 }

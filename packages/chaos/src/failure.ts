@@ -37,13 +37,16 @@ export class ChaosFailure extends Error {
   readonly rule: Rule;
   /** `-` marks a row that is missing, and `+` one too many. */
   readonly rows: readonly string[];
+  readonly timeline: readonly string[];
+  /** Every call that the run made. */
+  readonly trace: readonly string[];
 
   constructor(
     readonly seed: number,
     { rule, message, rows = [] }: Violation,
     /** As few as still break the rule. Pass them as `faults`, with the seed, to replay. */
     readonly faults: readonly Fault[],
-    readonly timeline: readonly string[],
+    { timeline, trace }: Pick<ChaosFailure, "timeline" | "trace"> = { timeline: [], trace: [] },
   ) {
     const changed = rule === "same-output" && message.includes("clean run doesn't give");
     const hint = rule === "deterministic" ? [NOT_DETERMINISTIC] : changed ? [CHANGED_ROWS] : [];
@@ -58,5 +61,9 @@ export class ChaosFailure extends Error {
     super(lines.join("\n"));
     this.rule = rule;
     this.rows = rows;
+    this.timeline = timeline;
+    this.trace = trace;
+    // A test runner prints an error's fields, and these are long.
+    for (const field of ["rows", "timeline", "trace"]) Object.defineProperty(this, field, { enumerable: false });
   }
 }

@@ -4,4 +4,7 @@ export { ChaosFailure } from "./failure.js";
 export type { Fault, FaultKind, FaultPoint } from "./faults/kinds.js";
 export { simulatedTopic } from "./ports/kafka.js";
 export { REDIRECTION } from "./ports/starrocks.js";
+export { runForReal } from "./real/campaign.js";
+export { type KillOptions, type Kills, runWithKills } from "./real/killer.js";
+export { type FaultProxy, type FaultProxyOptions, type ProxyFault, startFaultProxy } from "./real/proxy.js";
 export { type ChaosJob, type ChaosOptions, type ChaosSummary, simulateJobs } from "./simulation.js";

@@ -122,7 +122,10 @@ export const ALONE = {
 
 function group(instances, shards, shape) {
   const source = topic(shards, Math.max(2, Math.floor(48 / shards)));
-  const toRow = ({ id, n, key, start, total }) => ({ id: id ?? key * 100_000 + Number(start), n: n ?? total });
+  const toRow = ({ id, n, key, windowStart, total }) => ({
+    id: id ?? key * 100_000 + Number(windowStart),
+    n: n ?? total,
+  });
   const job = defineJob("grouped", (job) => {
     shape(job.from(source)).to(starrocks({ database: "d", table: "log", toRow }));
   });

@@ -1,38 +1,66 @@
-// Runs many seeds over the scenarios, and prints what was injected.
+// Runs many seeds over the scenarios, on every core, and prints what was injected.
 //   node packages/chaos/test/sweep.js alone|groups RUNS [FIRST SEED]
+import { once } from "node:events";
+import { availableParallelism } from "node:os";
+import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
 import { ChaosFailure } from "../dist/index.js";
 import { campaignOf, SCENARIO_OF } from "./scenarios.js";
 
-const [suite, runs, first = 1] = process.argv.slice(2).map((word) => (/^\d+$/.test(word) ? Number(word) : word));
-const counts = { Scenario: new Map(), Fault: new Map(), Event: new Map() };
-const add = (table, name, amount = 1) => counts[table].set(name, (counts[table].get(name) ?? 0) + amount);
-const matches = (lines, pattern) => lines.filter((line) => pattern.test(line)).length;
-let failures = 0;
+const EVENTS = {
+  "Batches loaded again from the spool": /again from the spool/,
+  "Old owners turned away": /has taken over|has claimed shard/,
+  "Assignments of shards": /Assigned \d+ of/,
+};
 
-for (let seed = first; seed < first + runs; seed++) {
-  const name = SCENARIO_OF[suite](seed);
-  const campaign = await campaignOf(name);
-  add("Scenario", name);
-  try {
-    const { fired, questions, strays, timeline } = await campaign.run(seed);
-    for (const { kind } of fired) add("Fault", kind);
-    add("Event", "Questions about rows in doubt", questions);
-    add("Event", "Batches loaded again from the spool", matches(timeline, /again from the spool/));
-    add("Event", "Old owners turned away", matches(timeline, /has taken over|has claimed shard/));
-    add("Event", "Assignments of shards", matches(timeline, /Assigned \d+ of/));
-    add("Event", "Leftovers of replaced owners", strays);
-  } catch (error) {
-    if (!(error instanceof ChaosFailure)) throw error;
-    failures++;
-    console.log(`${name}: ${error.message}\n`);
+async function runSeeds({ suite, from, to }) {
+  for (let seed = from; seed < to; seed++) {
+    const name = SCENARIO_OF[suite](seed);
+    const campaign = await campaignOf(name);
+    try {
+      const { fired, questions, strays, timeline } = await campaign.run(seed);
+      const events = Object.entries(EVENTS).map(([event, pattern]) => [
+        event,
+        timeline.filter((line) => pattern.test(line)).length,
+      ]);
+      parentPort.postMessage({
+        Scenario: [[name, 1]],
+        Fault: fired.map(({ kind }) => [kind, 1]),
+        Event: [
+          ...events,
+          ["Questions about rows in doubt", questions],
+          ["Leftovers that no sweep could find", strays],
+        ],
+      });
+    } catch (error) {
+      if (!(error instanceof ChaosFailure)) throw error;
+      console.log(`${name}: ${error.message}\n${JSON.stringify(error.faults)}\n`);
+    }
   }
-  if (seed % 250 === 0) console.error(`Seed ${seed}: ${failures} failures so far.`);
 }
 
-for (const [title, table] of Object.entries(counts)) {
-  const rows = [...table].sort().map(([name, count]) => `| ${name} | ${count} |`);
-  console.log([`| ${title} | Count |`, "|---|---:|", ...rows, ""].join("\n"));
+async function sweep(suite, runs, first) {
+  const tables = { Scenario: {}, Fault: {}, Event: {} };
+  let passed = 0;
+  const count = (run) => {
+    for (const [title, table] of Object.entries(tables))
+      for (const [name, amount] of run[title]) table[name] = (table[name] ?? 0) + amount;
+    if (++passed % 500 === 0) console.error(`${passed} seeds have passed.`);
+  };
+  const share = Math.ceil(runs / availableParallelism());
+  const ends = [];
+  for (let from = first; from < first + runs; from += share) {
+    const workerData = { suite, from, to: Math.min(from + share, first + runs) };
+    ends.push(once(new Worker(new URL(import.meta.url), { workerData }).on("message", count), "exit"));
+  }
+  await Promise.all(ends);
+  for (const [title, table] of Object.entries(tables)) {
+    const rows = Object.entries(table).map((row) => `| ${row.join(" | ")} |`);
+    console.log([`| ${title} | Count |`, "|---|---:|", ...rows.sort(), ""].join("\n"));
+  }
+  const { user, system } = process.cpuUsage();
+  console.log(`${passed} of ${runs} seeds passed, in ${Math.round((user + system) / 1e6)} s of CPU time.`);
+  process.exitCode = passed === runs ? 0 : 1;
 }
-const { user, system } = process.cpuUsage();
-console.log(`${runs - failures} of ${runs} seeds passed, in ${Math.round((user + system) / 1e6)} s of CPU time.`);
-process.exitCode = failures > 0 ? 1 : 0;
+
+const [suite, runs, first = 1] = process.argv.slice(2);
+await (isMainThread ? sweep(suite, Number(runs), Number(first)) : runSeeds(workerData));

@@ -1,6 +1,7 @@
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { InvalidJobError } from "#rows";
+import { register as chaos } from "./commands/chaos.js";
 import { register as control } from "./commands/control.js";
 import { register as doctor } from "./commands/doctor.js";
 import { register as inspect } from "./commands/inspect.js";
@@ -10,7 +11,7 @@ import { register as sql } from "./commands/sql.js";
 import { register as verify } from "./commands/verify.js";
 import { reportFailure } from "./output/log.js";
 
-const COMMANDS = [run, sql, sandbox, control, inspect, doctor, verify];
+const COMMANDS = [run, sql, sandbox, control, inspect, doctor, chaos, verify];
 
 function exitStatusOf(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;

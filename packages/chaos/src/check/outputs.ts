@@ -1,5 +1,5 @@
 import { basename, dirname, relative } from "node:path";
-import type { Guarantee } from "#runtime";
+import type { Guarantee, Sink } from "#runtime";
 import type { Cluster, CommittedRows, SandboxRow } from "#sandbox";
 import type { World } from "../world/world.js";
 import type { Sighting } from "./witness.js";
@@ -21,6 +21,15 @@ export type Guarantees = ReadonlyMap<string, Guarantee>;
 
 /** The target of a sink that picks a table for each row. */
 const MANY_TABLES = "StarRocks tables";
+
+/** Of several sinks into one table, the weakest counts. */
+export function noteGuarantee(
+  guarantees: Map<string, Guarantee>,
+  { name, target = "", guarantee }: Pick<Sink<never>, "name" | "target" | "guarantee">,
+): void {
+  if (name === "starrocks" && (guarantees.get(target) ?? "exactly-once") === "exactly-once")
+    guarantees.set(target, guarantee);
+}
 
 export function guaranteeOf(output: string, guarantees: Guarantees): Guarantee {
   return guarantees.get(output) ?? (output.includes("/") ? undefined : guarantees.get(MANY_TABLES)) ?? "exactly-once";

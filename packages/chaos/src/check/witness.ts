@@ -18,7 +18,7 @@ export interface Sighting {
 export class Witness {
   readonly loads: (Sighting & CommittedRows)[] = [];
   readonly files = new Map<string, Sighting & { readonly bytes: Buffer }>();
-  /** Labels and files that were begun only after their owner had been replaced, and so after its successor's sweep. */
+  /** Labels and files that no sweep could find: a replaced owner began them, or a request that came late. */
   readonly strays = new Set<string>();
   /** By location. */
   readonly heads = new Map<string, Head>();

@@ -34,7 +34,7 @@ export function fileSystemOf(world: World, process: Process): FileSystem {
     },
     async *gunzip(chunks) {
       const inflated = fileSystem.create().gunzip(chunks)[Symbol.asyncIterator]();
-      for (let next; !(next = await scheduler.outside(inflated.next())).done; ) yield next.value;
+      yield* { [Symbol.asyncIterator]: () => ({ next: () => scheduler.outside(inflated.next()) }) };
     },
     makeFolder: (path) =>
       call("file-write", path, () => {

@@ -108,6 +108,8 @@ export function networkOf(world: World, process: Process, cluster: Cluster): Net
         const refused = { status: random.pick([500, 502, 503, 504]), body: "<html>The gateway failed.</html>" };
         if (fault?.kind === "server-error" && fault.when !== "after") return refused;
         if (point === "begin" || point === "stream-load") witness.begun(label);
+        // StarRocks lets an aborted label begin again, so a late copy opens a transaction that nobody knows of.
+        if (point === "begin" && fault?.kind.endsWith("-request")) witness.strays.add(label);
         try {
           const response = await deliver(cluster, hop, fault?.kind === "broken-body" ? random.next() : undefined);
           return fault?.kind === "server-error" ? refused : response;

@@ -1,6 +1,6 @@
 import { basename, dirname, join, relative, resolve } from "node:path";
 import { type Disk, type DiskFile, memoryStorage, type Storage } from "#state";
-import type { FaultPoint } from "../faults/kinds.js";
+import type { Fault, FaultPoint } from "../faults/kinds.js";
 import { diskError, type Inode } from "../world/disk.js";
 import type { Process } from "../world/process.js";
 import type { World } from "../world/world.js";
@@ -64,7 +64,7 @@ export function sharedStorageOf(world: World, process: Process, location: string
   const store = world.stores.get(location) ?? memoryStorage(location);
   world.stores.set(location, store);
   const place = location.slice(STATE.length + 1);
-  const call = <T>(point: FaultPoint, name: string, effect: () => Promise<T>): Promise<T> =>
+  const call = <T>(point: FaultPoint, name: string, effect: (late?: Fault) => Promise<T>): Promise<T> =>
     world.call(process, { port: "store", point, detail: `${place}/${name}`, effect });
   const remove = (name: string): Promise<void> => call("remove", name, () => store.remove(name));
   return {
@@ -72,10 +72,9 @@ export function sharedStorageOf(world: World, process: Process, location: string
     async create(name) {
       const chunks: Buffer[] = [];
       let sent = false;
-      let puts = 0;
-      const put = async (): Promise<void> => {
+      const put = async (late?: Fault): Promise<void> => {
         // A copy that comes late may bring back a file that its owner has removed.
-        if (++puts > 1) world.witness.strays.add(`${location}/${name}`);
+        if (late) world.witness.strays.add(`${location}/${name}`);
         await store.remove(name);
         const file = await store.create(name);
         await file.append(Buffer.concat(chunks));

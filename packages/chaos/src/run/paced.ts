@@ -3,7 +3,7 @@ import type { Shareable, Source, Split, SplitProgress } from "#runtime";
 import type { World } from "../world/world.js";
 
 /** More rows than this make each run too slow to be worth repeating. */
-const MOST_ROWS = 200_000;
+export const MOST_ROWS = 200_000;
 /** The mean time between slices, in checkpoint intervals. */
 const GAP = 0.25;
 

@@ -13,6 +13,8 @@ import { type Deployment, Supervisor } from "./supervisor.js";
 
 /** Virtual time that a job gets once the faults have stopped. It outlasts a checkpoint timeout. */
 export const PATIENCE = 30 * 60_000;
+/** After the job's end, for late requests to arrive and a merge window to close, and again for it to be published. */
+const SETTLING = 30_000;
 
 export interface Scenario extends Deployment {
   readonly shared: boolean;
@@ -34,7 +36,7 @@ export interface Run {
   readonly timeline: readonly string[];
   readonly rowsRead: number;
   readonly questions: number;
-  /** Leftovers that a replaced owner made after its successor had swept. */
+  /** Leftovers that no sweep could have found. */
   readonly strays: number;
   readonly stragglers: boolean;
 }
@@ -58,17 +60,14 @@ export async function simulate(scenario: Scenario, seed: number, faults: readonl
     { world, cluster, kafka: new SimulatedKafka(world), shared: scenario.shared },
     { ...scenario, load: async () => (await scenario.load()).map((job) => standIns.around(job)) },
   );
-  const isOver = (): boolean =>
-    supervisor.isOver && (supervisor.violations.length > 0 || scheduler.elapsed > world.calmFrom);
   const ended = await scheduler.runUntil(
     () => supervisor.isOver,
     () => world.calmFrom + PATIENCE,
   );
-  // Requests that are still on their way arrive, and what is committed is published.
-  scheduler.after(Math.max(0, world.calmFrom - scheduler.elapsed) + 1, () => {});
-  if (ended) await scheduler.runUntil(isOver, () => Infinity);
-  scheduler.elapsed += cluster.site.startingConfig.sandbox_publish_delay_ms;
-  await cluster.tick();
+  for (let ticks = 0; ticks < 2 && ended && supervisor.violations.length === 0; ticks++) {
+    await scheduler.runFor(Math.max(0, world.calmFrom - scheduler.elapsed) + SETTLING);
+    await cluster.tick();
+  }
   witness.committed(cluster.committedRows());
 
   const { guarantees } = standIns;

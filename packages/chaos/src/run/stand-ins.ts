@@ -8,7 +8,7 @@ import {
   type JobDefinition,
   type Sink,
 } from "#runtime";
-import type { Outputs } from "../check/outputs.js";
+import { noteGuarantee, type Outputs } from "../check/outputs.js";
 import { without } from "../check/rules.js";
 import type { World } from "../world/world.js";
 import { HOW_TO_BOUND, type Pacer } from "./paced.js";
@@ -108,9 +108,8 @@ export class StandIns {
       checkNode(node);
       if (node.kind === "source") Object.assign(node, { source: this.pacer.pace(node.source, node.id) });
       if (node.kind !== "sink") continue;
-      const { name, target = "", guarantee } = node.sink;
-      if (name === "starrocks" && (this.guarantees.get(target) ?? "exactly-once") === "exactly-once")
-        this.guarantees.set(target, guarantee);
+      const { name } = node.sink;
+      noteGuarantee(this.guarantees, node.sink);
       if (!RECORDED.includes(name)) continue;
       const records = this.recorded.get(node.id) ?? collect<Entry>();
       this.recorded.set(node.id, records);

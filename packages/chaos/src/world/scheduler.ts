@@ -48,6 +48,17 @@ export class Scheduler {
     return work;
   }
 
+  async runFor(ms: number): Promise<void> {
+    let over = false;
+    this.after(ms, () => {
+      over = true;
+    });
+    await this.runUntil(
+      () => over,
+      () => Infinity,
+    );
+  }
+
   /** Gives false if the deadline came first, or nothing was left to happen. */
   async runUntil(isOver: () => boolean, deadline: () => number): Promise<boolean> {
     await nextTurn();

@@ -14,7 +14,7 @@ export interface Call<T> {
   readonly port: Port;
   readonly point: FaultPoint;
   readonly detail: string;
-  /** It is given the faults that only its port knows how to carry out. */
+  /** It is given the fault when it arrives late, or when only its port knows how to carry that out. */
   effect(fault?: Fault): T | Promise<T>;
   /** The error for a call that got no reply. Without `connected`, it never left. */
   unanswered?(connected: boolean): Error;
@@ -76,8 +76,8 @@ export class World {
   }
 
   private async meddle<T>(fault: Fault, process: Process, call: Call<T>): Promise<T> {
-    const deliver = async (): Promise<unknown> => call.effect();
-    const deliverLater = (): void => void this.scheduler.after(durationOf(fault), () => deliver().catch(() => {}));
+    const deliver = async (late?: Fault): Promise<unknown> => call.effect(late);
+    const deliverLater = (): void => void this.scheduler.after(durationOf(fault), () => deliver(fault).catch(() => {}));
     switch (fault.kind) {
       case "disk-error":
         if (fault.when === "after") await deliver();

@@ -11,7 +11,7 @@ export function inputsFingerprint(sources: readonly string[]): string {
   return digest(sources);
 }
 
-/** Leaves out secrets, and the addresses of a sandbox, which differ from run to run. */
+/** Leaves out secrets, the addresses of a sandbox and answers about rows in doubt, which differ from run to run. */
 export function jobFingerprint(
   definition: JobDefinition,
   module: JobModule | undefined,
@@ -24,6 +24,6 @@ export function jobFingerprint(
     node.stateShape,
     node.kind === "sink" && node.sink.target,
   ]);
-  const keys = Object.keys(settings).filter((key) => !isSecret(key) && !key.includes(".sandbox."));
+  const keys = Object.keys(settings).filter((key) => !isSecret(key) && !/\.(sandbox|in-doubt)\./.test(key));
   return digest([definition.fingerprint, module?.fingerprint, nodes, keys.sort().map((key) => [key, settings[key]])]);
 }

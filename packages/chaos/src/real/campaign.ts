@@ -1,0 +1,109 @@
+import { mkdtemp, readdir, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { basename, dirname, join } from "node:path";
+import { InvalidJobError } from "#rows";
+import { Graph, type Guarantee, type JobModule, loadDefinition } from "#runtime";
+import { type Sandbox, startSandbox } from "#sandbox";
+import { nothingLeft, runningLabels } from "../check/conduct.js";
+import { noteGuarantee, quoted, tableOutputs } from "../check/outputs.js";
+import { compareOutputs } from "../check/rules.js";
+import { ChaosFailure } from "../failure.js";
+import { REDIRECTION } from "../ports/starrocks.js";
+import { HOW_TO_BOUND, MOST_ROWS } from "../run/paced.js";
+import { checkSource } from "../run/stand-ins.js";
+import { type ChaosOptions, checkSeeds } from "../simulation.js";
+import { type Kills, runWithKills } from "./killer.js";
+import { startFaultProxy } from "./proxy.js";
+
+const DEFAULT_RUNS = 3;
+const LONGEST_CLEAN_RUN = 300_000;
+const HARMLESS_SINKS = ["starrocks", "print", "collect", "blackhole"];
+
+export interface RealOptions extends Pick<ChaosOptions, "seed" | "runs" | "settings" | "setup" | "cluster"> {
+  /** Runs the job. It is given `--state` and the settings of a sandbox. */
+  readonly command: readonly string[];
+  readonly onRun?: (seed: number) => void;
+}
+
+/** Refuses whatever would reach beyond the sandbox, and gives the sinks' guarantees. */
+async function survey(jobs: readonly JobModule[], { settings }: RealOptions): Promise<Map<string, Guarantee>> {
+  const guarantees = new Map<string, Guarantee>();
+  for (const job of jobs) {
+    const graph = new Graph();
+    await (await loadDefinition(job)).build(graph, { ...settings, ...REDIRECTION });
+    for (const node of graph.nodes) {
+      checkSource(node);
+      const reaches = node.kind === "sink" ? !HARMLESS_SINKS.includes(node.sink.name) : /lookup/.test(node.name);
+      if (reaches) {
+        throw new InvalidJobError(
+          `With --real, "${node.id}" would use the real ${node.kind === "sink" ? node.sink.name : "table"}, and only StarRocks sinks can be sent to a sandbox. Leave out --real.`,
+        );
+      }
+      if (node.kind === "sink") noteGuarantee(guarantees, node.sink);
+    }
+  }
+  if (guarantees.size === 0) throw new InvalidJobError("--real compares StarRocks tables, and the job loads none.");
+  return guarantees;
+}
+
+/** Stops a job that shows no sign of ending, before the sandbox fills the memory. */
+async function runToEnd(command: readonly string[], sandbox: Sandbox): Promise<Kills> {
+  const endless = new AbortController();
+  const deadline = Date.now() + LONGEST_CLEAN_RUN;
+  const watch = setInterval(() => {
+    const rows = sandbox.transactions().reduce((sum, { loadedRows }) => sum + loadedRows, 0);
+    if (rows > MOST_ROWS || Date.now() > deadline) endless.abort();
+  }, 500);
+  const result = await runWithKills(command, { kills: 0, signal: endless.signal }).finally(() => clearInterval(watch));
+  if (!endless.signal.aborted) return result;
+  throw new InvalidJobError(`The job has not ended after 5 minutes or ${MOST_ROWS} rows. ${HOW_TO_BOUND}`);
+}
+
+/** Without `lifetime`, nothing goes wrong. */
+async function runOnce(options: RealOptions, guarantees: Map<string, Guarantee>, seed: number, lifetime?: number) {
+  const state = await mkdtemp(join(tmpdir(), "tailrace-chaos-"));
+  const sandbox = await startSandbox({ ...options.cluster, recordCommits: true });
+  const proxy = await startFaultProxy({ loadUrl: sandbox.loadUrl, seed, ...(lifetime === undefined && { rate: 0 }) });
+  try {
+    if (options.setup) await sandbox.query(options.setup);
+    const settings = [`starrocks.sandbox.load-url=${proxy.loadUrl}`, `starrocks.sandbox.jdbc-url=${sandbox.jdbcUrl}`];
+    const command = [...options.command, "--state", state, ...settings.flatMap((setting) => ["--set", setting])];
+    const { kills, pauses, lastLife } = await (lifetime === undefined
+      ? runToEnd(command, sandbox)
+      : runWithKills(command, { seed, lifetime }));
+    const rowsOf = (...name: string[]) => sandbox.query(`SELECT * FROM ${quoted(...name)}`);
+    const spools = (await readdir(state, { recursive: true })).filter((path) => basename(dirname(path)) === "spool");
+    return {
+      outputs: await tableOutputs(sandbox, rowsOf, sandbox.committedRows(), guarantees),
+      left: [...runningLabels(sandbox.transactions()), ...spools],
+      faults: { ...proxy.faults, kill: kills, pause: pauses },
+      lastLife,
+    };
+  } finally {
+    await proxy.close();
+    await sandbox.close();
+    await rm(state, { recursive: true, force: true });
+  }
+}
+
+/** Runs a job in real processes that are killed, through the fault proxy into a sandbox. Gives the faults by kind. */
+export async function runForReal(jobs: readonly JobModule[], options: RealOptions) {
+  const { seed: first = 1, runs = DEFAULT_RUNS } = options;
+  checkSeeds(first, runs);
+  const guarantees = await survey(jobs, options);
+  const clean = await runOnce(options, guarantees, first);
+  const again = await runOnce(options, guarantees, first);
+  const differences = compareOutputs(clean.outputs, again.outputs);
+  const varies = differences.find(({ rule }) => rule === "same-output");
+  if (varies) throw new ChaosFailure(first, { ...varies, rule: "deterministic" }, []);
+  const faults: Record<string, number> = {};
+  for (let seed = first; seed < first + runs; seed++) {
+    const run = await runOnce(options, guarantees, seed, Math.min(clean.lastLife, again.lastLife));
+    const leniency = { unordered: differences.length > 0, stragglers: true };
+    const [violation] = [...compareOutputs(clean.outputs, run.outputs, leniency), ...nothingLeft(run.left)];
+    if (violation) throw new ChaosFailure(seed, violation, []);
+    for (const [kind, count] of Object.entries(run.faults)) faults[kind] = (faults[kind] ?? 0) + count;
+    options.onRun?.(seed);
+  }
+  return { runs, faults };
+}
