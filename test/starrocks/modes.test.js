@@ -56,10 +56,13 @@ describe("merge commit", () => {
     async (mergeCommitAsync) => {
       await db.create(LOG);
       const handle = db.start([numbered(4)], { ...MERGED, mergeCommitAsync });
+      const atCheckpoints = [];
+      handle.on("checkpoint", () => atCheckpoints.push(visible()));
       await waitUntil(() => db.calls("stream_load").length === 4);
-      expect(handle.status().checkpoints).toBe(0);
+      if (mergeCommitAsync) await waitUntil(() => db.calls("get_load_state").length > 40 || atCheckpoints.length > 0);
       await waitUntil(() => db.sandbox.advanceClock(60_000).then(() => handle.status().phase === "finished"));
       expect(await db.ids()).toEqual(range(4));
+      expect(atCheckpoints.map((loads) => loads.reduce((sum, rows) => sum + rows, 0))).toEqual([4]);
       expect(db.calls("stream_load")[0].headers).toMatchObject({
         merge_commit_async: String(mergeCommitAsync),
         merge_commit_parallel: "3",

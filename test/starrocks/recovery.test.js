@@ -20,11 +20,6 @@ import {
 const db = useSandbox();
 const steps = [numbered(3), COMMIT, numbered(2, 4)];
 const spools = (state) => readdirSync(join(state, "spool"));
-const loadedRows = () =>
-  db.sandbox
-    .committedRows()
-    .filter(({ database }) => database === db.database)
-    .flatMap(({ rows }) => rows);
 
 describe("a transaction in the restored checkpoint", () => {
   async function crashed(ddl, applied, sink) {
@@ -153,7 +148,7 @@ describe("a transaction in the restored checkpoint", () => {
     fault.left = 0;
     await db.load(updates, {}, { state });
     expect(await db.select("DISTINCT note")).toEqual([{ note: "new" }]);
-    expect(loadedRows()).toHaveLength(80);
+    expect(db.committedRows()).toHaveLength(80);
   });
 });
 

@@ -116,6 +116,7 @@ async function withSandbox(sandbox) {
     sandbox,
     transactions,
     running: () => transactions().filter(({ status }) => status.startsWith("PREPARE")),
+    committedRows: () => sandbox.committedRows().flatMap((load) => (load.database === database ? load.rows : [])),
     calls: (kind) => calls.filter((call) => kind === undefined || call.kind === kind),
     set: (name, value) => sandbox.query(`ADMIN SET FRONTEND CONFIG ("${name}" = "${value}")`),
     /** Answers the next calls of a kind. `left` tells how many of them are still to come. */

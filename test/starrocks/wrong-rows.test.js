@@ -8,11 +8,6 @@ import { COMMIT, changes, KEYED, LOG, numbered, range, temporaryFolder, useSandb
 const db = useSandbox({ sharedData: true });
 const UNIQUE = "(id INT, note STRING) UNIQUE KEY(id) DISTRIBUTED BY HASH(id)";
 const row = (id, note) => ({ id, note });
-const sent = () =>
-  db.sandbox
-    .committedRows()
-    .filter(({ database }) => database === db.database)
-    .flatMap(({ rows }) => rows);
 
 describe("updates", () => {
   const table = "(id INT NOT NULL, day DATE NOT NULL, state STRING) PRIMARY KEY(id, day) DISTRIBUTED BY HASH(id)";
@@ -40,7 +35,7 @@ describe("updates", () => {
     await db.create(KEYED);
     const apart = [changes(["-U", row(2, "a")], ["+I", row(3, "c")]), changes(["+U", row(2n, "b")])];
     await db.load([changes(["-U", row(1, "a")], ["+U", row(1, "b")]), ...apart]);
-    expect(sent().map(({ id, __op }) => [id, __op])).toEqual([
+    expect(db.committedRows().map(({ id, __op }) => [id, __op])).toEqual([
       [1, 0],
       [3, 0],
       [2, 0],

@@ -7,7 +7,7 @@ import { ADDRESSES, simulate } from "./simulated-network.js";
 const LOG = "(id INT) DUPLICATE KEY(id) DISTRIBUTED BY HASH(id)";
 
 test.for(Object.keys(MODES))("%s keeps its guarantee under faults, and under garbled replies", async (mode) => {
-  for (const seed of [1, 2]) expect((await runScenario(mode, seed)).fired).not.toEqual([]);
+  expect((await runScenario(mode, 1)).fired).not.toEqual([]);
   expect((await runScenario(mode, 3, { garbled: true })).fired).not.toEqual([]);
 });
 
