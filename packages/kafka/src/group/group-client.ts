@@ -1,15 +1,10 @@
-import {
-  createTopicsV7,
-  deleteRecordsV2,
-  heartbeatV4,
-  joinGroupV7,
-  leaveGroupV4,
-  type ResponseError,
-  syncGroupV5,
-} from "@platformatic/kafka";
+import type { ResponseError } from "@platformatic/kafka";
 import type { Joining } from "#runtime";
 import { hasCode, type PartitionOffset } from "../client/contract.js";
+import { library } from "../client/library.js";
 import { NetworkClient } from "../client/network-client.js";
+
+const { createTopicsV7, deleteRecordsV2, heartbeatV4, joinGroupV7, leaveGroupV4, syncGroupV5 } = library;
 
 /** A protocol of its own, as Kafka Connect has, so that the group hands out shards and needs no topic. */
 const PROTOCOL = { type: "tailrace", name: "shards-1" };
@@ -98,7 +93,7 @@ export class GroupClient extends NetworkClient {
       );
       // The first answer is a refusal that carries the id to join under.
       const reply = await joining.catch(
-        (error: ResponseError) => error.response as joinGroupV7.JoinGroupResponse | undefined,
+        (error: ResponseError) => error.response as { memberId: string | null } | undefined,
       );
       this.memberId = reply?.memberId || this.memberId;
       return joining;
