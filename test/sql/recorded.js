@@ -4,10 +4,21 @@ import { acrossRestore, execute, folderWith, sorted } from "./support.js";
 
 const FOLDER = new URL("./cases/", import.meta.url);
 
+/** Where Flink's result is wrong, the right rows. docs/sql.md lists each. */
+const CORRECTED = {
+  // Flink looks for a changed field in all of a message's old rows, and so retracts rows that never existed.
+  "cdc-canal-batched-update-and-delete": [["b", "10"]],
+};
+
+function read(name) {
+  const recorded = JSON.parse(readFileSync(new URL(`${name}.json`, FOLDER), "utf8"));
+  return { ...recorded, expected: { ...recorded.expected, rows: CORRECTED[name] ?? recorded.expected.rows } };
+}
+
 /** Scripts, each with what Apache Flink made of it. */
 export const cases = readdirSync(FOLDER)
   .filter((file) => file.endsWith(".json"))
-  .map((file) => [file.slice(0, -5), JSON.parse(readFileSync(new URL(file, FOLDER), "utf8"))]);
+  .map((file) => [file.slice(0, -5), read(file.slice(0, -5))]);
 
 /** With two parallelisms, the query is restored from the first at the second. */
 export async function check({ script, files, expected }, parallelism, restoredAt) {

@@ -57,7 +57,7 @@ export function table(rows = []) {
  * batch, and `halfway` is called once all have.
  */
 export function paced(job, { size = 1, halfway } = {}) {
-  let unlisted = 0;
+  let unlisted;
   let moving = 0;
   const stalled = () => unlisted === 0 && moving === 0 && halfway();
   const pace = (source) => ({
@@ -95,7 +95,7 @@ export function paced(job, { size = 1, halfway } = {}) {
     async build(graph, settings) {
       await job.build(graph, settings);
       const sources = graph.nodes.filter((node) => node.kind === "source");
-      unlisted = sources.length;
+      unlisted ??= sources.length;
       for (const node of sources) node.source = pace(node.source);
     },
   };

@@ -31,7 +31,7 @@ export type { Listing } from "./session/inspection.js";
 export { FinalTable, fieldsOf, isBounded, jobOf, outputOf } from "./session/jobs.js";
 export { type Planned, Planner, type PlannerHost } from "./session/planner.js";
 export { type Position, SqlError } from "./syntax/errors.js";
-export { scriptOf } from "./syntax/lexer.js";
+export { Lexer, scriptOf } from "./syntax/lexer.js";
 export { parseScript } from "./syntax/statements.js";
 export type { Option, ParsedStatement } from "./syntax/tree.js";
 export { TableOptions, withEnvironment } from "./table-options.js";

@@ -18,6 +18,8 @@ export interface ScriptJob {
   readonly definition: JobDefinition;
   /** The same job, in a form that threads can load. */
   readonly module: JobModule;
+  /** The positions of its statements in the script. */
+  readonly statements: readonly number[];
   /** The ids of its sinks, by which its stored state is recognised. */
   readonly sinks: readonly string[];
   /** What SET had set when it came. */
@@ -100,6 +102,7 @@ export class Script {
     return {
       definition: jobOf(name, named),
       module: moduleOf({ text, path, settings, name, statements, outputs: sinks }),
+      statements,
       sinks,
       options: config.runOptions,
     };

@@ -38,16 +38,13 @@ export function needsMaterializing({ plan, primaryKey, sink, config }: Output): 
 
 class OutputBuilder {
   private readonly built: { plan: Plan; upserts: boolean; port: Port }[] = [];
-  private readonly everyChange: boolean;
 
   constructor(
     private readonly nodes: Nodes,
     private readonly readers: Readers,
     private readonly output: Output,
-  ) {
-    const { sink, config } = output;
-    this.everyChange = sink.accepts === "retract" && !sink.netChanges && !config.miniBatch && !config.batch;
-  }
+    private readonly everyChange: boolean,
+  ) {}
 
   build(): void {
     const { output } = this;
@@ -147,7 +144,12 @@ class OutputBuilder {
     );
     if (twin) return twin.port;
     const keys = routingKeysOf(plan);
-    const inputs = plan.inputs.map((input, index) => this.keyed(input, this.portOf(input), keys[index]));
+    const inputs = plan.inputs.map((input, index) => {
+      // Each change of a versioned table is a version, however soon the next one follows.
+      const versioned = index === 1 && plan.kind === "join" && plan.strategy.kind === "temporal";
+      const builder = versioned ? new OutputBuilder(this.nodes, this.readers, this.output, true) : this;
+      return this.keyed(input, builder.portOf(input), keys[index]);
+    });
     if (plan.kind === "aggregate" || plan.kind === "window-aggregate") {
       const codec = plan.kind === "aggregate" && this.everyChange ? undefined : partialCodecOf(plan);
       const partials =
@@ -199,6 +201,10 @@ class OutputBuilder {
 export function buildOutputs(graph: Graph, outputs: readonly Output[]): void {
   const nodes = new Nodes(graph);
   const readers = new Readers(nodes, outputs);
-  for (const output of outputs) new OutputBuilder(nodes, readers, output).build();
+  for (const output of outputs) {
+    const { sink, config } = output;
+    const everyChange = sink.accepts === "retract" && !sink.netChanges && !config.miniBatch && !config.batch;
+    new OutputBuilder(nodes, readers, output, everyChange).build();
+  }
   nodes.finish();
 }

@@ -19,6 +19,10 @@ export function canMove(condition: Expr): boolean {
   return isDeterministic(condition) && !isCorrelated(condition);
 }
 
+function canSubstitute(expr: Expr, into: Expr): boolean {
+  return expr.kind !== "call" || (isDeterministic(expr) && isSmall(expr) && isSmall(into));
+}
+
 /** Adds a filter right here. */
 export function filterAbove(input: Plan, conditions: readonly Expr[]): Plan {
   const condition = allOf(conditions);
@@ -42,7 +46,7 @@ export function filter(input: Plan, ...conditions: readonly Expr[]): Plan {
       return filter(below, input.condition, ...parts);
     case "project":
       return pushing(
-        (part) => columnsOf(part).every((index) => isDeterministic(input.exprs[index]) && isSmall(input.exprs[index])),
+        (part) => columnsOf(part).every((index) => canSubstitute(input.exprs[index], part)),
         (moving) => project(filter(below, ...moving.map((part) => substituted(part, input.exprs))), input.exprs),
       );
     case "union":

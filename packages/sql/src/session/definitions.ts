@@ -201,7 +201,10 @@ export function drop(catalog: Catalog, statement: Of<"drop">): void {
     const entry = catalog.get(path, temporary);
     if (entry && entry.kind !== what)
       throw new SqlError(`"${last}" is a ${entry.kind}. Write DROP ${entry.kind.toUpperCase()}.`, name.at);
-    if (entry) return catalog.remove(entry);
+    if (entry) {
+      catalog.remove(entry);
+      return;
+    }
     known = catalog.entriesIn(path).map((one) => one.path[2]);
   }
   if (!ifExists)

@@ -193,11 +193,11 @@ export class Cursor {
     if (previous?.key === "," && (token.key === ")" || token.key === "FROM")) return " Remove the comma before it.";
     if (wantsName && token.kind === "word") return ` It is a reserved word: as a name, write \`${token.text}\`.`;
     const keywords = this.tried.filter((keys) => /^\w/.test(keys));
-    const here = meant(token, keywords);
-    if (here) return ` Did you mean ${here}?`;
     // A misspelt keyword is first read as an alias, so the error shows one token later.
     const before = meant(previous, ["FROM", "WHERE", "GROUP", "ORDER", "HAVING", "JOIN", "LIMIT", "UNION"]);
     if (before) return ` Did you mean ${before} in place of "${previous?.text}"?`;
+    const here = meant(token, keywords);
+    if (here) return ` Did you mean ${here}?`;
     if (["CREATE", "INSERT", "SELECT", "SET"].includes(token.key)) return " Is a semicolon missing before it?";
     return token.kind === "end" ? " The statement is not finished." : " Is a comma or a parenthesis missing before it?";
   }

@@ -1,0 +1,128 @@
+import { SqlError, SqlSession } from "tailrace/sql";
+import { describe, expect, test } from "vitest";
+import { execute, rowsOf } from "./support.js";
+
+const TABLES = `CREATE TABLE orders (id INT, region STRING, amount DECIMAL(8, 2), ts TIMESTAMP(3)) WITH ('connector' = 'datagen');
+CREATE TABLE lines (id INT) WITH ('connector' = 'filesystem', 'path' = 'unused', 'format' = 'csv');
+`;
+const failureOf = (script) =>
+  execute(script).then(
+    () => undefined,
+    (error) => error,
+  );
+
+test("an error shows its line, its column, a caret and a suggestion", async () => {
+  const error = await execute(`${TABLES}SELECT id,\n  UPPER(regoin)\nFROM orders`, { path: "job.sql" }).catch(
+    (thrown) => thrown,
+  );
+  expect(error).toBeInstanceOf(SqlError);
+  expect(error.message).toBe(
+    'job.sql, line 4, column 9: Unknown column "regoin". Did you mean "region"?\n    UPPER(regoin)\n          ^',
+  );
+});
+
+// The ‸ marks where the caret must be.
+test.each([
+  ["‸SELEC 1", "Did you mean SELECT?"],
+  ["SELECT id FORM ‸orders", "Did you mean FROM"],
+  ["SELECT id, ‸FROM orders", "Remove the comma"],
+  ["SELECT * FROM ‸ordres", 'Did you mean "orders"?'],
+  ["SELECT ‸UPER(region) FROM orders", "UPPER"],
+  ["SELECT ‸o.amont FROM orders o", 'Did you mean "amount"?'],
+  ["SELECT ‸id FROM orders, lines", "orders.id or lines.id"],
+  ["SELECT region, ‸id FROM orders GROUP BY region", "not grouped"],
+  ["SELECT id FROM orders WHERE ‸SUM(id) > 1", "HAVING"],
+  ["SELECT id FROM orders WHERE ‸region", "BOOLEAN"],
+  ['SELECT ‸"id" FROM orders', "backticks"],
+  ["SELECT ‸'open FROM orders", "never closed"],
+  ["SELECT CAST(id AS ‸DATETIME) FROM orders", "Use TIMESTAMP"],
+  ["SELECT * FROM TUMBLE(TABLE orders, DESCRIPTOR(‸ts), INTERVAL '1' DAY)", "WATERMARK"],
+  ["SELECT * FROM orders ‸ORDER BY id", "LIMIT"],
+  ["SELECT * FROM lines /*+ OPTIONS(‸'csv.field-delimeter' = ';') */", "csv.field-delimiter"],
+  ["SELECT * FROM lines /*+ OPTIONS(‸'connector' = 'filesytem') */", 'Did you mean "filesystem"?'],
+  ["SELECT * FROM lines /*+ OPTIONS(‸'path' = '${TAILRACE_UNSET}') */", "TAILRACE_UNSET, which is not set"],
+  ["SELECT * FROM orders /*+ OPTIONS(‸'fields.idd.max' = '1') */", "fields.id.max"],
+  ["INSERT INTO lines SELECT ‸region FROM orders", "CAST"],
+  ["INSERT INTO lines ‸SELECT id, id FROM orders", "2 columns"],
+  ["INSERT INTO ‸lines SELECT MAX(id) FROM orders", "only inserts"],
+  ["CREATE TABLE t (a INT, PRIMARY KEY (‸b) NOT ENFORCED)", "not a stored column"],
+  ["CREATE TABLE t (a INT, WATERMARK FOR ‸a AS a)", "TIMESTAMP(3)"],
+  ["CREATE TABLE ‸orders (a INT)", "IF NOT EXISTS"],
+  ["SET ‸'table.exec.state.ttl' = 'soon'", "not a duration"],
+  ["SELECT * FROM orders ‸MATCH_RECOGNIZE (PATTERN (A))", "MATCH_RECOGNIZE is not supported"],
+  ["SELECT * FROM orders ‸PIVOT (SUM(id) FOR region IN ('a'))", "PIVOT is not supported"],
+  ["SELECT * FROM orders ‸SEMI JOIN lines ON TRUE", "SEMI JOIN is not supported"],
+  ["SELECT * FROM orders WHERE id > ‸ALL (SELECT id FROM lines)", "> ALL is not supported"],
+  ["SELECT id‸::STRING FROM orders", ":: is not supported"],
+  ["SELECT LISTAGG(region) ‸WITHIN GROUP (ORDER BY id) FROM orders", "WITHIN GROUP is not supported"],
+  ["SELECT ‸NTILE(2) OVER (ORDER BY id) FROM orders", "NTILE is not supported"],
+  ["WITH ‸RECURSIVE t AS (SELECT 1) SELECT * FROM t", "RECURSIVE is not supported"],
+  ["INSERT ‸OVERWRITE lines SELECT 1", "OVERWRITE is not supported"],
+  ["‸DELETE FROM lines", "DELETE is not supported"],
+  ["CREATE ‸MODEL m", "CREATE MODEL is not supported"],
+  ["CREATE FUNCTION f AS ‸'com.example.F'", "Java"],
+])("%s", async (marked, advice) => {
+  const error = await failureOf(TABLES + marked.replace("‸", ""));
+  expect(error?.message).toContain(advice);
+  expect([error.line, error.column]).toEqual([3, marked.indexOf("‸") + 1]);
+});
+
+test("no error or listing shows a password", async () => {
+  const table = "CREATE TABLE t (a INT) WITH ('connector' = 'jdbc', 'password' = 'hunter2', 'urll' = 'x');";
+  expect((await failureOf(`${table} SELECT * FROM t`)).message).not.toContain("hunter2");
+  expect(String(await rowsOf(`${table} SHOW CREATE TABLE t`))).toContain("'password' = '******'");
+});
+
+test("names and text reach generated code only as data", async () => {
+  const name = 'x]); throw 1; /* ${a} \\ "';
+  const rows = await rowsOf(
+    `SELECT \`${name}\`, COUNT(*) FROM (VALUES ('${name}')) AS \`__proto__\`(\`${name}\`) GROUP BY \`${name}\``,
+  );
+  expect(rows).toEqual([[name, "1"]]);
+});
+
+describe("size", () => {
+  const list = (count, item, separator = ", ") =>
+    Array.from({ length: count }, (_, index) => item(index)).join(separator);
+
+  test("100,000 rows of VALUES", async () => {
+    const rows = list(100_000, (n) => `(${n}, 'row ${n}')`);
+    expect(await rowsOf(`SELECT COUNT(*), SUM(CAST(n AS BIGINT)), MAX(s) FROM (VALUES ${rows}) AS v(n, s)`)).toEqual([
+      ["100000", "4999950000", "row 99999"],
+    ]);
+  });
+
+  test("1,000 columns, through state and an exchange", async () => {
+    const options = list(1000, (n) => `'fields.c${n}.min' = '${n}', 'fields.c${n}.max' = '${n}'`);
+    const table = `CREATE TABLE t (${list(1000, (n) => `c${n} INT`)}) WITH ('connector' = 'datagen', 'number-of-rows' = '3', ${options});`;
+    expect(await rowsOf(`${table} SELECT DISTINCT * FROM t`, { parallelism: 2 })).toEqual([
+      list(1000, String).split(", "),
+    ]);
+  });
+
+  test("a CASE of 500 branches", async () => {
+    const query = `SELECT CASE n ${list(500, (n) => `WHEN ${n} THEN ${n * 2}`, " ")} END FROM (VALUES 0, 499, 500) AS v(n)`;
+    expect(await rowsOf(query)).toEqual([["0"], ["998"], [null]]);
+  });
+
+  test.each([
+    ["parentheses", `SELECT ${"(".repeat(100_000)}1`],
+    ["subqueries", `${"SELECT * FROM (".repeat(10_000)}`],
+    ["signs", `SELECT ${"- ".repeat(10_000)}a`],
+    ["types", `SELECT CAST(1 AS ${"ARRAY<".repeat(10_000)}`],
+    ["a sum", `SELECT ${list(10_000, String, " + ")}`],
+    ["columns", `CREATE TABLE t (${list(10_001, (n) => `c${n} INT`)})`],
+    ["grouping sets", `SELECT 1 FROM t GROUP BY CUBE (${list(40, (n) => `c${n}`)})`],
+    [
+      "doubling",
+      `WITH t0 AS (SELECT 1), ${list(40, (n) => `t${n + 1} AS (TABLE t${n} UNION ALL TABLE t${n})`)} TABLE t40`,
+    ],
+  ])("too much is refused: %s", async (_, statement) => {
+    await expect(new SqlSession().execute(statement)).rejects.toThrow(/the limit of \d+/);
+  });
+
+  test("an expression that doubles in each of 40 subqueries is computed once in each", async () => {
+    const steps = list(40, (n) => `t${n + 1} AS (SELECT a + a AS a FROM t${n} WHERE a > 0)`);
+    expect(await rowsOf(`WITH t0(a) AS (VALUES CAST(1 AS BIGINT)), ${steps} TABLE t40`)).toEqual([[String(2 ** 40)]]);
+  });
+});
