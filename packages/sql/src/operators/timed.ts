@@ -24,7 +24,7 @@ export abstract class TimedOperator implements Operator<Row> {
     const { context } = setting;
     this.out = new Emitter(context);
     this.timers = context.state.timers("timers");
-    this.lateRows = context.metrics.counter("late_rows", "Rows dropped because they came after the watermark");
+    this.lateRows = context.metrics.counter("late_records_total", "Records that came after their window closed");
     this.schedule();
   }
 
