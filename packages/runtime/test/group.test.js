@@ -89,6 +89,29 @@ test("a savepoint covers the whole group, and a new group goes on from it", asyn
   expect(sorted(sink.records)).toEqual(await alone());
 });
 
+test("an idle instance makes progress while it reaches its group, and stops running when it can't", async () => {
+  const { kafka, start } = rig([[]], false);
+  const { connect } = kafka;
+  let reachable = true;
+  kafka.connect = (context) => {
+    const broker = connect.call(kafka, context);
+    const call = (name) => (request) => (reachable ? broker[name](request) : Promise.reject(new Error("No answer.")));
+    return { ...broker, join: call("join"), heartbeat: call("heartbeat") };
+  };
+  const busy = start();
+  await until(() => busy.status().checkpoints > 0);
+  const idle = start({ sessionTimeout: 1000 });
+  expect(idle.status()).toMatchObject({ phase: "starting", committedAt: null });
+  const first = await until(() => idle.status().committedAt);
+  await until(() => idle.status().committedAt > first);
+  reachable = false;
+  await until(() => idle.status().phase === "restarting");
+  expect(Date.now() - idle.status().committedAt).toBeGreaterThan(1500);
+  reachable = true;
+  await until(() => idle.status().phase === "running");
+  await Promise.all([busy.cancel(), idle.cancel()]);
+});
+
 test("a repeated letter is dropped, and a missing one stops the job", async () => {
   const { kafka, start } = rig(EVENTS, false);
   const instance = start();

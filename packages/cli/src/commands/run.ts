@@ -1,16 +1,18 @@
 import { type Command, Option } from "commander";
 import type { JobHandle } from "#runtime";
+import { httpAddress } from "../http/address.js";
 import { serveControl } from "../http/control-server.js";
+import type { HttpFlags } from "../http/server.js";
 import { withSandbox } from "../jobs/embedded-sandbox.js";
-import { type JobFlags, optionsOf, portNumber, wholeNumber, withJobFlags } from "../jobs/flags.js";
+import { type JobFlags, optionsOf, wholeNumber, withJobFlags } from "../jobs/flags.js";
 import { instanceOf } from "../jobs/group.js";
 import { loadJobFile } from "../jobs/load.js";
+import type { OnFlinkFlags } from "../on-flink/run.js";
 import { info, log, useLogFormat } from "../output/log.js";
 import { followProgress, summaryOf } from "../output/progress.js";
 import { onStopSignal } from "../signals.js";
 
-interface RunFlags extends JobFlags {
-  readonly http?: number;
+interface RunFlags extends JobFlags, Partial<HttpFlags> {
   readonly logFormat: "text" | "json";
   readonly restarts?: number;
   readonly group?: string;
@@ -25,9 +27,9 @@ Examples:
 
 The same command again resumes from the newest checkpoint.`;
 
-async function supervise(start: () => JobHandle, state: string, http: number | undefined): Promise<void> {
+async function supervise(start: () => JobHandle, state: string, http: HttpFlags | undefined): Promise<void> {
   const servers = [await serveControl(state)];
-  if (http !== undefined) servers.push(await (await import("../http/server.js")).serveJob(http));
+  if (http !== undefined) servers.push(await (await import("../http/server.js")).serveJob(http, state));
   const job = start().on("log", log);
   for (const server of servers) server.attach(job);
   onStopSignal("Stopping at a checkpoint. A second signal stops at once.", () => void job.stop().catch(() => {}));
@@ -39,22 +41,38 @@ async function supervise(start: () => JobHandle, state: string, http: number | u
   }
 }
 
-async function run(path: string, { http, logFormat, restarts, group, ...flags }: RunFlags): Promise<void> {
+async function run(
+  path: string,
+  { http, stallTimeout, savepointDir, logFormat, restarts, group, ...flags }: RunFlags,
+): Promise<void> {
   useLogFormat(logFormat);
   const file = await loadJobFile(path);
   const options = optionsOf(file, flags);
   const restart = restarts === undefined ? options.restart : { ...options.restart, attempts: restarts };
   await withSandbox({ ...options, restart }, async (all) => {
     const start = group === undefined ? () => file.run(all) : await instanceOf(file, all, group, flags.parallelism);
-    await supervise(start, options.state, http);
+    await supervise(start, options.state, http && { http, stallTimeout, savepointDir });
   });
+}
+
+async function runOnFlink(path: string, flags: RunFlags & OnFlinkFlags): Promise<void> {
+  useLogFormat(flags.logFormat);
+  const stop = new AbortController();
+  onStopSignal("Stopping on Flink. A second signal leaves at once, and the job may go on there.", () => stop.abort());
+  await (await import("../on-flink/run.js")).runOnFlink(path, flags, { stopping: stop.signal, log });
 }
 
 export function register(program: Command): void {
   withJobFlags(program.command("run").description("Run a job, or resume it."))
     .option("--fresh", "discard the state and start from the beginning")
     .option("--allow-rewind", "let --from replace later progress, which loads some rows again")
-    .option("--http <port>", "serve metrics on this port", portNumber)
+    .option(
+      "--http <[host:]port>",
+      "serve the dashboard, health checks and metrics (default host: 127.0.0.1)",
+      httpAddress,
+    )
+    .option("--stall-timeout <time>", "fail /healthz after this long without a commit (default: 5m, or 3 intervals)")
+    .option("--savepoint-dir <folder>", "where the dashboard's savepoints go (default: <state>/savepoints)")
     .option(
       "--restarts <n>",
       "give up after this many restarts in a row (default: 5 until the first commit, then never)",
@@ -67,7 +85,8 @@ export function register(program: Command): void {
     .option("--group <name>", "share the job with every process that names this group")
     .option("--shards <n>", "the number of parts of a new group (default: its Kafka partitions)", wholeNumber)
     .option("--session-timeout <time>", "how long a group waits for a silent instance (default: 10s)")
+    .option("--on-flink <url>", "hand a SQL script to the Flink cluster that has this SQL Gateway")
     .addOption(new Option("--log-format <format>", "how logs are written").choices(["text", "json"]).default("text"))
     .addHelpText("after", EXAMPLES)
-    .action(run);
+    .action((path, flags) => (flags.onFlink === undefined ? run(path, flags) : runOnFlink(path, flags)));
 }

@@ -1,4 +1,4 @@
-import { randomBytes, timingSafeEqual } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { createServer, type IncomingMessage } from "node:http";
 import type { AddressInfo } from "node:net";
@@ -7,11 +7,7 @@ import { InvalidJobError, messageOf } from "#rows";
 import type { JobHandle, StopOptions } from "#runtime";
 import { log } from "../output/log.js";
 import { removeControl, writeControl } from "./control-file.js";
-
-function hasToken(request: IncomingMessage, token: string): boolean {
-  const [given, wanted] = [Buffer.from(request.headers.authorization ?? ""), Buffer.from(`Bearer ${token}`)];
-  return given.length === wanted.length && timingSafeEqual(given, wanted);
-}
+import { hasToken } from "./guard.js";
 
 /** Lets `tailrace savepoint` and `tailrace stop` reach the job. The result closes it, after its last reply. */
 export async function serveControl(state: string): Promise<{ attach(job: JobHandle): void; close(): Promise<void> }> {

@@ -1,26 +1,87 @@
 import { once } from "node:events";
-import { createServer } from "node:http";
+import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { InvalidJobError, messageOf } from "#rows";
-import type { JobHandle } from "#runtime";
+import { type Duration, type JobHandle, positiveMillis } from "#runtime";
+import { assetRoutes } from "../dashboard/assets.js";
+import { jobRoutes, type Routes, sendJson } from "../dashboard/routes.js";
+import { Watcher } from "../dashboard/watcher.js";
 import { info } from "../output/log.js";
+import { type Address, shownAddress } from "./address.js";
+import { checkLocalName, checkSameSite, checkToken, Refusal, tokenFor } from "./guard.js";
+
+export interface HttpFlags {
+  readonly http: Address;
+  readonly stallTimeout?: Duration | undefined;
+  readonly savepointDir?: string | undefined;
+}
+
+const POLICY = [
+  "default-src 'none'",
+  ...["script", "style", "img", "connect"].map((kind) => `${kind}-src 'self'`),
+  ...["frame-ancestors", "base-uri", "form-action", "trusted-types"].map((name) => `${name} 'none'`),
+  "require-trusted-types-for 'script'",
+];
+const HEADERS = {
+  "content-security-policy": POLICY.join("; "),
+  "x-frame-options": "DENY",
+  "x-content-type-options": "nosniff",
+  "cross-origin-resource-policy": "same-origin",
+  "referrer-policy": "same-origin",
+  "cache-control": "no-store",
+};
+/** For sending a request. A reply may take longer. */
+const REQUEST_TIMEOUT = 30_000;
+/** How long the last replies may take once the job has ended. */
+const CLOSING_GRACE = 1000;
+
+async function answer(routes: Routes, token: string | undefined, request: IncomingMessage, response: ServerResponse) {
+  for (const [name, value] of Object.entries(HEADERS)) response.setHeader(name, value);
+  try {
+    const [path] = (request.url ?? "").split("?");
+    const route = routes.get(path);
+    if (token === undefined) checkLocalName(request);
+    checkSameSite(request, path);
+    if (token !== undefined && !route?.open) checkToken(request, token);
+    if (!route) throw new Refusal(404, "There is no such route.");
+    const methods = route.method === "POST" ? ["POST"] : ["GET", "HEAD"];
+    if (!methods.includes(request.method ?? ""))
+      throw new Refusal(405, `Use ${methods[0]}.`, { allow: methods.join() });
+    await route.answer(request, response);
+  } catch (error) {
+    if (response.headersSent) return void response.destroy();
+    const { status, headers, message } = error instanceof Refusal ? error : new Refusal(500, messageOf(error));
+    // Closing spares reading the rest of a body.
+    sendJson(response, status, { error: message }, { ...headers, connection: "close" });
+  }
+}
 
 /** What `--http` serves. It listens before the job starts, so that a taken port moves no data. */
-export async function serveJob(port: number): Promise<{ attach(job: JobHandle): void; close(): Promise<void> }> {
-  const server = createServer();
-  await once(server.listen(port, "127.0.0.1"), "listening").catch((error: unknown) => {
-    throw new InvalidJobError(`Can't listen on port ${port}: ${messageOf(error)}. Choose another with --http.`);
+export async function serveJob(
+  { http, stallTimeout, savepointDir }: HttpFlags,
+  state: string,
+): Promise<{ attach(job: JobHandle): void; close(): Promise<void> }> {
+  const token = tokenFor(http);
+  const stallAfter = stallTimeout === undefined ? undefined : positiveMillis(stallTimeout, "--stall-timeout");
+  const assets = await assetRoutes();
+  const server = createServer({ requestTimeout: REQUEST_TIMEOUT, headersTimeout: REQUEST_TIMEOUT });
+  await once(server.listen(http.port, http.host), "listening").catch((error: unknown) => {
+    throw new InvalidJobError(
+      `Can't listen on ${shownAddress(http)}: ${messageOf(error)}. Choose another with --http.`,
+    );
   });
-  info(`Metrics are at http://127.0.0.1:${(server.address() as AddressInfo).port}/metrics`);
+  const { address: host, port } = server.address() as AddressInfo;
+  info(`The dashboard is at http://${shownAddress({ host, port })}${token ? " (the token is its password)" : ""}`);
   return {
     attach(job) {
-      server.on("request", async (request, response) => {
-        if (request.url !== "/metrics") response.writeHead(404).end();
-        else response.writeHead(200, { "content-type": "text/plain; version=0.0.4" }).end(await job.metrics());
-      });
+      const savepoints = savepointDir ?? `${state.replace(/\/+$/, "")}/savepoints`;
+      const routes = new Map([...assets, ...jobRoutes(job, new Watcher(job, stallAfter), savepoints)]);
+      server.on("request", (request, response) => void answer(routes, token, request, response));
     },
     async close() {
-      server.close().closeAllConnections();
+      const timer = setTimeout(() => server.closeAllConnections(), CLOSING_GRACE);
+      await once(server.close(), "close");
+      clearTimeout(timer);
     },
   };
 }

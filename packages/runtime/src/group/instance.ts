@@ -64,6 +64,7 @@ class Instance extends EventEmitter<JobEvents> implements JobHandle {
   private pause: Pause | undefined;
   private pauseSeenAt = 0;
   private storageSeenAt = 0;
+  private attendedAt: number | undefined;
   private cancelLease = (): void => {};
   private end: (outcome: JobOutcome) => void = () => {};
   private fail: (error: unknown) => void = () => {};
@@ -109,8 +110,9 @@ class Instance extends EventEmitter<JobEvents> implements JobHandle {
     const { live = [], past = [] } = this.shards?.statuses() ?? {};
     const base = this.monitor.status();
     const troubled = base.phase === "running" && live.some((shard) => shard.phase === "restarting");
-    // An instance with nothing to run is not stalled.
-    const committedAt = Math.min(this.host.clock.now(), ...live.map((shard) => shard.committedAt ?? shard.startedAt));
+    // An instance with nothing to run is not stalled, as long as it is in touch with its group.
+    const commits = live.map((shard) => shard.committedAt ?? shard.startedAt);
+    const committedAt = this.attendedAt === undefined ? null : Math.min(this.attendedAt, ...commits);
     return combine({ ...base, committedAt, phase: troubled ? "restarting" : base.phase }, [...live, ...past]);
   }
 
@@ -213,6 +215,7 @@ class Instance extends EventEmitter<JobEvents> implements JobHandle {
     const { clock } = this.host;
     const drop = (reason: string): void => {
       if (this.assigned.length > 0) this.log("warn", `Giving up this instance's shards, since ${reason}.`);
+      if (this.monitor.phase === "running") this.monitor.phase = "restarting";
       this.assigned = [];
       shards.reconcile([]);
     };
@@ -233,6 +236,7 @@ class Instance extends EventEmitter<JobEvents> implements JobHandle {
     }
     this.abort.signal.throwIfAborted();
     this.monitor.running();
+    this.attendedAt = clock.now();
     // An answer that took this long may be from before a freeze.
     if (clock.now() - askedAt < sessionTimeout) shards.reconcile(this.assigned);
     this.cancelLease();

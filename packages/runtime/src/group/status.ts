@@ -6,8 +6,11 @@ function sumOfOperators(shares: readonly OperatorStatus[]): OperatorStatus {
   const total = (tally: "rowsIn" | "rowsOut" | "deadLetters" | "blockedMs"): number =>
     shares.reduce((sum, share) => sum + share[tally], 0);
   const watermarks = shares.flatMap((share) => share.watermark ?? []);
+  // In rising order, so that the greatest of each name is the one kept.
+  const gauges = shares.flatMap((share) => Object.entries(share.gauges)).sort(([, a], [, b]) => a - b);
   return {
     ...shares[0],
+    gauges: Object.fromEntries(gauges),
     rowsIn: total("rowsIn"),
     rowsOut: total("rowsOut"),
     deadLetters: total("deadLetters"),
@@ -21,7 +24,7 @@ export function sumOfStatuses(statuses: readonly JobStatus[]): JobStatus {
   const sum = combine(statuses[0], statuses);
   return {
     ...sum,
-    operators: sum.operators.map((operator) => ({ ...operator, watermark: null })),
+    operators: sum.operators.map((operator) => ({ ...operator, watermark: null, gauges: {} })),
     recentTransactions: [],
   };
 }

@@ -1,6 +1,7 @@
 import type { EventEmitter } from "eventemitter3";
 import { type Clock, type Ledger, type Manifest, type PendingCommit, stateFilesOf } from "#state";
 import type { LogLine } from "../context.js";
+import type { DeadLetter } from "../contracts/context.js";
 import type { GraphNode } from "../graph.js";
 import type { NodeReport, WorkerReport } from "../messages.js";
 import { MetricRegistry, type MetricSample, mergeSamples } from "../metrics.js";
@@ -48,6 +49,7 @@ export class Monitor {
   /** Totals of earlier attempts, so that counts never go down. */
   private earlierNodes = new Map<string, OperatorStatus>();
   private earlierSamples: MetricSample[] = [];
+  private earlierDeadLetters: DeadLetter[] = [];
   private readonly recentCheckpoints: CheckpointEvent[] = [];
   private readonly recentCommits: TransactionStatus[] = [];
   private readonly recentWarnings: LogEvent[] = [];
@@ -85,6 +87,7 @@ export class Monitor {
   beginAttempt(ledger: Ledger): MetricRegistry {
     this.earlierNodes = new Map(this.operators().map((operator) => [operator.id, operator]));
     this.earlierSamples = this.samples().filter((sample) => sample.kind !== "gauge");
+    this.earlierDeadLetters = this.deadLetters();
     this.reports = [];
     if (!this.ledger) this.tell(() => this.events.emit("start", { state: this.plan?.location ?? "" }));
     this.ledger = ledger;
@@ -164,8 +167,21 @@ export class Monitor {
       recentCheckpoints: [...this.recentCheckpoints],
       recentTransactions: [...this.recentCommits, ...pending],
       recentWarnings: [...this.recentWarnings],
-      recentDeadLetters: this.nodeReports().flatMap((report) => report.latestDeadLetters),
+      recentDeadLetters: this.deadLetters(),
     };
+  }
+
+  private deadLetters(): DeadLetter[] {
+    const hide = (text: string): string => hideSecrets(text, this.plan?.settings ?? {});
+    const latest = this.nodeReports()
+      .flatMap((report) => report.latestDeadLetters)
+      .map(({ operator, origin, cause, record }) => ({
+        operator,
+        origin: hide(origin),
+        cause: hide(cause),
+        record: hide(record),
+      }));
+    return [...this.earlierDeadLetters, ...latest].slice(-HISTORY);
   }
 
   /** A listener's fault is its own program's, and must not fail a checkpoint. */
@@ -185,6 +201,7 @@ export class Monitor {
 
   private operators(): OperatorStatus[] {
     const all = this.nodeReports();
+    const gauges = this.samples().filter((sample) => sample.kind === "gauge");
     return (this.plan?.graph.nodes ?? []).map((node) => {
       const reports = all.filter((report) => report.id === node.id);
       const total = (tally: Tally, share = 1): number =>
@@ -200,6 +217,9 @@ export class Monitor {
         deadLetters: total("deadLetters"),
         watermark: watermarks.length > 0 ? Math.min(...watermarks) : null,
         blockedMs: total("blockedMs", 1 / reports.length),
+        gauges: Object.fromEntries(
+          gauges.filter((one) => one.operator === node.id).map((one) => [one.name, one.value]),
+        ),
         ...(node.kind === "sink" && { guarantee: node.sink.guarantee, target: node.sink.target }),
       };
     });

@@ -15,6 +15,8 @@ function readingsOf(status: JobStatus): Reading[] {
   const pending = status.recentTransactions.filter((transaction) => transaction.state === "pending").length;
   return [
     ...gauge("running", "1 while the job is processing rows", Number(status.phase === "running")),
+    ...gauge("start_timestamp_seconds", "When this run started", seconds(status.startedAt)),
+    ...gauge("checkpoint_interval_seconds", "The interval between checkpoints", seconds(status.checkpointInterval)),
     ...counter("restarts_total", "Restarts after a failure", status.restarts),
     ...counter("checkpoints_total", "Completed checkpoints", status.checkpoints),
     ...gauge("last_checkpoint_duration_seconds", "From barrier to durable", seconds(last?.durationMs)),

@@ -67,6 +67,8 @@ export interface OperatorStatus {
   readonly watermark: number | null;
   /** Time spent waiting for the next operators, averaged over the workers. */
   readonly blockedMs: number;
+  /** The gauges that it defines, such as a source's lag, by name. */
+  readonly gauges: Readonly<Record<string, number>>;
   readonly guarantee?: Guarantee;
   readonly target?: string | undefined;
 }
