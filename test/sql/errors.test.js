@@ -40,7 +40,7 @@ test.each([
   ["SELECT * FROM orders ‸ORDER BY id", "LIMIT"],
   ["SELECT * FROM lines /*+ OPTIONS(‸'csv.field-delimeter' = ';') */", "csv.field-delimiter"],
   ["SELECT * FROM lines /*+ OPTIONS(‸'connector' = 'filesytem') */", 'Did you mean "filesystem"?'],
-  ["SELECT * FROM lines /*+ OPTIONS(‸'path' = '${TAILRACE_UNSET}') */", "TAILRACE_UNSET, which is not set"],
+  [`SELECT * FROM lines /*+ OPTIONS(‸'path' = '\${TAILRACE_UNSET}') */`, "TAILRACE_UNSET, which is not set"],
   ["SELECT * FROM orders /*+ OPTIONS(‸'fields.idd.max' = '1') */", "fields.id.max"],
   ["INSERT INTO lines SELECT ‸region FROM orders", "CAST"],
   ["INSERT INTO lines ‸SELECT id, id FROM orders", "2 columns"],
@@ -74,7 +74,7 @@ test("no error or listing shows a password", async () => {
 });
 
 test("names and text reach generated code only as data", async () => {
-  const name = 'x]); throw 1; /* ${a} \\ "';
+  const name = `x]); throw 1; /* \${a} \\ "`;
   const rows = await rowsOf(
     `SELECT \`${name}\`, COUNT(*) FROM (VALUES ('${name}')) AS \`__proto__\`(\`${name}\`) GROUP BY \`${name}\``,
   );

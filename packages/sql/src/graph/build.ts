@@ -198,13 +198,15 @@ class OutputBuilder {
   }
 }
 
+export function buildOutput(nodes: Nodes, readers: Readers, output: Output): void {
+  const { sink, config } = output;
+  const everyChange = sink.accepts === "retract" && !sink.netChanges && !config.miniBatch && !config.batch;
+  new OutputBuilder(nodes, readers, output, everyChange).build();
+}
+
 export function buildOutputs(graph: Graph, outputs: readonly Output[]): void {
   const nodes = new Nodes(graph);
   const readers = new Readers(nodes, outputs);
-  for (const output of outputs) {
-    const { sink, config } = output;
-    const everyChange = sink.accepts === "retract" && !sink.netChanges && !config.miniBatch && !config.batch;
-    new OutputBuilder(nodes, readers, output, everyChange).build();
-  }
+  for (const output of outputs) buildOutput(nodes, readers, output);
   nodes.finish();
 }

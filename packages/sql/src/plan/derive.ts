@@ -91,9 +91,9 @@ function derive(step: Step, inputs: readonly Plan[]): Derived {
   const [input] = inputs;
   switch (step.kind) {
     case "scan": {
-      const { fields, primaryKey, scan } = step.table;
+      const { fields, primaryKey, scan, eventTime } = step.table;
       return {
-        columns: step.fields.map((index) => ofField(fields[index])),
+        columns: step.fields.map((at) => ({ ...ofField(fields[at]), time: at === eventTime ? "event" : undefined })),
         changes: scan.changes === "insert" ? "insert" : "all",
         upsertKeys: moved(primaryKey ? [primaryKey] : [], (index) => step.fields.indexOf(index)),
       };

@@ -38,6 +38,8 @@ export interface SourceTable {
   /** The physical columns, then a field for each metadata key. */
   readonly fields: readonly Field[];
   readonly physicalCount: number;
+  /** For a stream that has watermarks already: the field that holds its event time. */
+  readonly eventTime?: number | undefined;
   readonly primaryKey: readonly number[] | undefined;
 }
 
