@@ -1,0 +1,73 @@
+/** What Flink couldn't run, or would take for something else. */
+import { InvalidJobError } from "#rows";
+import { type Option, type ParsedStatement, SqlError } from "#sql";
+
+const OWN_OPTIONS = new Set(
+  `sink.backend-addresses sink.tls.ca-file sink.retry.outage-timeout-ms sink.exactly-once.in-doubt
+  sink.exactly-once.max-transactions sink.deletes sink.soft-delete.column sink.ignore.unknown-fields sink.time-zone
+  sink.in-doubt ssl.mode ssl.ca scan.snapshot.connections scan.snapshot.rows-per-second scan.keyless-tables`.split(
+    /\s+/,
+  ),
+);
+const OWN_SETTING = /^(starrocks|kafka|mysql|tailrace)\./;
+
+const FLAGS_THAT_APPLY = new Set(
+  "onFlink parallelism checkpointInterval checkpointTimeout savepointDir set logFormat".split(" "),
+);
+const NO_STATE = "Flink keeps its own state, and can't read Tailrace's.";
+const FLAG_ADVICE: Readonly<Record<string, string>> = {
+  state: `${NO_STATE} Give it a place with --set execution.checkpointing.dir=URL.`,
+  from: `${NO_STATE} For one of Flink's savepoints, use --set execution.state-recovery.path=URL.`,
+  fresh: "A job there always starts from the beginning, unless it is given a savepoint.",
+  sandbox: "Start one with tailrace sandbox, and put its addresses in the script.",
+  restarts: "Set restart-strategy.type and its options.",
+  http: "Flink has its own dashboard and metrics.",
+};
+
+/** `flags` are named as the command line's parser names them. */
+export function refuseFlags(flags: object): void {
+  const name = Object.keys(flags).find((key) => !FLAGS_THAT_APPLY.has(key));
+  if (name === undefined) return;
+  const flag = `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+  throw new InvalidJobError(`${flag} means nothing with --on-flink. ${FLAG_ADVICE[name] ?? "Remove it."}`);
+}
+
+export function refuseSetting({ key, at }: Option): void {
+  if (OWN_SETTING.test(key) || OWN_OPTIONS.has(key)) {
+    throw new SqlError(`The setting '${key}' is Tailrace's own, and Flink would ignore it. Remove it.`, at);
+  }
+}
+
+/** `options` are those of one statement, filled in. */
+export function refuseOptions(options: readonly Option[]): void {
+  const own = options.find(({ key }) => OWN_OPTIONS.has(key));
+  if (own) {
+    throw new SqlError(
+      `The option '${own.key}' is Tailrace's own, and Flink's connector doesn't have it. Remove it, or run without --on-flink.`,
+      own.at,
+    );
+  }
+  const files = options.some(({ key, value }) => key === "connector" && value === "filesystem");
+  const relative = files && options.find(({ key, value }) => key === "path" && !/^(\/|[a-z][\w+.-]*:)/i.test(value));
+  if (relative) {
+    throw new SqlError(
+      "The option 'path' is relative, and Flink would look for it on its own machines. Give a whole path or a URL that they all reach.",
+      relative.at,
+    );
+  }
+}
+
+export function refuseStatement(statement: ParsedStatement): void {
+  const refusal = (reason: string): SqlError => new SqlError(reason, statement.at);
+  if (statement.kind === "create-function") {
+    throw refusal(
+      `The function "${statement.name.parts.join(".")}" is in ${statement.module}, and Flink can't run TypeScript or JavaScript. Write it as SQL, or run without --on-flink.`,
+    );
+  }
+  if (statement.kind === "query") {
+    throw refusal("A SELECT by itself isn't run with --on-flink. Insert its rows into a table.");
+  }
+  if (statement.kind === "set" && !statement.option) {
+    throw refusal("SET without a key would print the cluster's configuration. Remove it.");
+  }
+}

@@ -1,0 +1,52 @@
+import { isSecret } from "#runtime";
+import type { Option } from "#sql";
+
+const ALSO_SECRET = /access[-._]?key|user-info|keystore\.key/i;
+/** A password inside a URL or a JAAS line. */
+const EMBEDDED = /:\/\/[^\s:/@]+:([^\s/]+)@|password\s*=\s*(?:"([^"]+)"|'([^']+)'|([^\s&;"']+))/gi;
+/** A shorter secret is hidden only where it stands alone, or no message could be read. */
+const SHORTEST_INSIDE_WORDS = 6;
+
+const isSecretName = (name: string): boolean => isSecret(name) || ALSO_SECRET.test(name);
+
+/** The values that no log may show. Flink quotes statements and options in its errors. */
+export class Secrets {
+  private readonly spellings = new Set<string>();
+
+  get exist(): boolean {
+    return this.spellings.size > 0;
+  }
+
+  add(value: string): void {
+    if (value.trim() === "") return;
+    // Java prints text as it is, as SQL, or with backslash escapes.
+    for (const text of [value, value.replaceAll("'", "''")]) {
+      const escaped = JSON.stringify(text).slice(1, -1);
+      const ascii = escaped
+        .replaceAll("'", "\\'")
+        .replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
+      for (const spelling of [text, escaped, ascii]) this.spellings.add(spelling);
+    }
+  }
+
+  /** Takes note of an option as it is written, and of its `value` with the `variables` filled in. */
+  note(written: Option, value: string, variables: Readonly<Record<string, string | undefined>>): void {
+    const secret = isSecretName(written.key);
+    if (secret) this.add(value);
+    for (const [, name] of written.value.matchAll(/\$\{(\w+)\}/g)) {
+      if (secret || isSecretName(name)) this.add(variables[name] ?? "");
+    }
+    for (const [, ...parts] of value.matchAll(EMBEDDED)) this.add(parts.join(""));
+  }
+
+  hide(text: string): string {
+    if (!this.exist) return text;
+    const patterns = [...this.spellings]
+      .sort((one, other) => other.length - one.length)
+      .map((spelling) => {
+        const literal = spelling.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
+        return spelling.length < SHORTEST_INSIDE_WORDS ? `(?<![A-Za-z0-9])${literal}(?![A-Za-z0-9])` : literal;
+      });
+    return text.replace(new RegExp(patterns.join("|"), "g"), "***");
+  }
+}

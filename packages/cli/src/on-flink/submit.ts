@@ -1,0 +1,62 @@
+/** Sends a script's steps to Flink in order. */
+import { messageOf } from "#rows";
+import type { Settings } from "#runtime";
+import { SqlError } from "#sql";
+import { FlinkRefusal } from "./gateway.js";
+import { FlinkJob, type Following, follow, LostJob } from "./jobs.js";
+import type { Step } from "./steps.js";
+
+const INTERVAL = "execution.checkpointing.interval";
+
+function settingsOf(step: Step, name: string, cluster: Settings): Settings {
+  // Flink's own defaults are the machine's zone, and no checkpoints, under which exactly-once commits nothing.
+  const defaults = { "pipeline.name": name, "table.local-time-zone": "UTC", [INTERVAL]: cluster[INTERVAL] ?? "5 s" };
+  // Under dml-sync the gateway would name a job only when it had ended.
+  return { ...defaults, ...step.settings, "table.dml-sync": "false" };
+}
+
+async function send(step: Step, name: string, cluster: Settings, following: Following): Promise<FlinkJob | undefined> {
+  const settings = settingsOf(step, name, cluster);
+  const { rows, jobId } = await following.gateway.execute(step.text, settings).catch((error: unknown) => {
+    if (error instanceof FlinkRefusal) throw new SqlError(`Flink refuses this statement. ${error.message}`, step.at);
+    if (!step.job) throw error;
+    throw new Error(`${messageOf(error)} The job may have started: look in Flink before you run this again.`);
+  });
+  if (!step.job) {
+    const listing = rows.map((row) => row.join("\t")).join("\n");
+    if (listing !== "OK") following.log({ level: "info", message: listing });
+    return undefined;
+  }
+  const id = jobId ?? String(rows[0]?.[0]);
+  if (!/^[0-9a-f]{32}$/.test(id)) throw new Error("The gateway named no job. Look in Flink before you run this again.");
+  following.log({ level: "info", message: `Submitted Flink job ${id}.` });
+  return new FlinkJob(id, cluster, settings, following);
+}
+
+/** If one job fails, or the script does, those that run beside it are stopped, as they would be in Tailrace. */
+export async function submit(
+  steps: readonly Step[],
+  name: string,
+  following: Following,
+): Promise<"finished" | "stopped"> {
+  const { gateway, stopping, log } = following;
+  const jobs: FlinkJob[] = [];
+  const failures: unknown[] = [];
+  try {
+    const cluster = await gateway.configuration();
+    for (const step of steps) {
+      if (stopping.aborted) break;
+      const job = await send(step, name, cluster, following);
+      if (job) jobs.push(job);
+      if (step.job === "awaited") await follow(jobs, following);
+    }
+  } catch (error) {
+    failures.push(error);
+  }
+  for (const job of failures[0] instanceof LostJob ? [] : jobs) {
+    if (!job.ended) await job.stop().catch((error: unknown) => failures.push(error));
+  }
+  for (const failure of failures.slice(1)) log({ level: "error", message: messageOf(failure) });
+  if (failures.length > 0) throw failures[0];
+  return stopping.aborted ? "stopped" : "finished";
+}
