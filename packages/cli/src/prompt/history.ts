@@ -10,7 +10,7 @@ export const HISTORY_SIZE = 1000;
 const PRIVATE = { mode: 0o600 };
 /** Wider than it need be: a statement may be mistyped, so its secret may be anywhere. */
 const MAY_HOLD_SECRET =
-  /pa?ss?wo?r?d|\bpass|pwd|secret|token|jaas|credential|auth|sasl|(?:access|account|api|private|store)[-._]?key|:\/\/[^\s/]*@|ENCRYPT|DECRYPT/i;
+  /pa?ss?wo?r?d|\bpass|pwd|secret|token|jaas|credential|auth|sasl|(?:access|account|api|private|ssl|store)[-._]?key|:\/\/[^\s/]*@|ENCRYPT|DECRYPT/i;
 
 /** The statements typed so far. Its file is plain text, a statement a line, and never gets one with a secret. */
 export class History {
