@@ -26,6 +26,8 @@ export async function startReceiver(sql) {
     jdbcUrl,
     /** Committed `{ rows, bytes, transactions }`. */
     stats: () => ask("stats", "GET"),
+    /** `{ p99 }` of the milliseconds from each row's `due_at` to its commit, since the last call. */
+    delays: () => ask("delays", "POST"),
     stall: () => ask("stall", "POST"),
     resume: () => ask("resume", "POST"),
     async close() {
@@ -48,6 +50,7 @@ async function measure(request) {
   const size = { rows: 0, bytes: 0 };
   let mark;
   for await (const chunk of chunks) {
+    if (mark === undefined) size.dueAt = /"due_at":"?(\d+)/.exec(chunk.toString("latin1", 0, 100))?.[1];
     mark ??= chunk[0] === 0x5b ? 0x7b : 0x0a;
     size.rows += occurrences(chunk, mark);
     size.bytes += chunk.length;
@@ -55,9 +58,19 @@ async function measure(request) {
   return size;
 }
 
+/** A request's rows all count as being as old as its first. */
+function percentile(delays, share) {
+  let left = share * delays.reduce((sum, { rows }) => sum + rows, 0);
+  for (const { rows, delay } of delays.sort((a, b) => a.delay - b.delay)) {
+    left -= rows;
+    if (left <= 0) return delay;
+  }
+}
+
 function createReceiver() {
   const committed = { rows: 0, bytes: 0, transactions: 0 };
   const labels = new Map();
+  const delays = [];
   let stalled;
   let resume = () => {};
 
@@ -74,6 +87,7 @@ function createReceiver() {
     committed.rows += load.rows;
     committed.bytes += load.bytes;
     committed.transactions++;
+    for (const { rows, dueAt } of load.timed) delays.push({ rows, delay: Date.now() - dueAt });
   }
 
   async function answer(request) {
@@ -85,18 +99,21 @@ function createReceiver() {
         resume = resolve;
       });
     }
+    if (action === "delays") return { p99: percentile(delays.splice(0), 0.99) };
     if (action === "resume") stalled = resume();
     if (action === "get_load_state")
       return { status: "OK", msg: "Success", state: labels.get(label)?.state ?? "UNKNOWN" };
     if (!pathname.startsWith("/api/") || action === "health") return { status: "OK", ...committed };
     if (!label) return { Status: "FAILED", Message: "No database selected." };
 
-    if (action === "begin" || action === "_stream_load") labels.set(label, { state: "PREPARE", rows: 0, bytes: 0 });
+    if (action === "begin" || action === "_stream_load")
+      labels.set(label, { state: "PREPARE", rows: 0, bytes: 0, timed: [] });
     const load = labels.get(label);
     if (!load) return { Status: "FAILED", Message: `No transaction found by label ${label}` };
     if (request.method === "PUT") {
       await stalled;
-      const { rows, bytes } = await measure(request);
+      const { rows, bytes, dueAt } = await measure(request);
+      if (dueAt) load.timed.push({ rows, dueAt: Number(dueAt) });
       load.rows += rows;
       load.bytes += bytes;
     }

@@ -1,0 +1,69 @@
+import { randomUUID } from "node:crypto";
+import * as connectorJ from "../../test/services/connector-j.js";
+import { VERSION } from "../../test/services/flink.js";
+import * as kafka from "../../test/services/kafka.js";
+import * as connector from "../../test/services/starrocks-connector.js";
+import { atLeast, seconds, table, targets, times, whole } from "../report/format.js";
+import { inFlink, inTailrace, jarOf, kafkaConnector } from "../support/engines.js";
+import { eventsFolder } from "../support/events.js";
+import { withReceiver } from "../support/loading.js";
+import { copyStatements, eventFiles, eventTopic } from "../workloads/index.js";
+
+const SOURCES = ["Files", "Kafka"];
+
+export const needsJava = true;
+
+/** No format is named, so each engine uses its default. */
+const targetOf = ({ loadUrl, jdbcUrl }) => ({
+  connector: "starrocks",
+  "load-url": loadUrl,
+  "jdbc-url": jdbcUrl,
+  "database-name": "bench",
+  "table-name": "events",
+  username: "root",
+  password: "",
+  "sink.semantic": "exactly-once",
+  "sink.version": "V2",
+  "sink.label-prefix": randomUUID(),
+});
+
+export async function measure({ rows = 10e6, rounds, sample }) {
+  const jars = [await jarOf(connector), await jarOf(connectorJ), await kafkaConnector(VERSION)];
+  const files = eventFiles(eventsFolder(rows));
+  const engines = { tailrace: inTailrace, flink: (statements) => inFlink(statements, { version: VERSION, jars }) };
+  await withReceiver(async (receiver, loading) => {
+    async function compare(source, from) {
+      for (const _ of rounds)
+        for (const [name, run] of Object.entries(engines))
+          await sample(`${source} ${name}`, rows, () =>
+            loading(rows, () => run(copyStatements(from, targetOf(receiver)))),
+          );
+    }
+    await compare("Files", files);
+    if (!kafka.installed()) await kafka.install();
+    const broker = await kafka.start({
+      heap: "1g",
+      settings: { "auto.create.topics.enable": true, "num.partitions": 4 },
+    });
+    try {
+      await inTailrace(copyStatements(files, eventTopic(broker, "events")));
+      await compare("Kafka", eventTopic(broker, "events"));
+    } finally {
+      await broker.stop();
+    }
+  });
+}
+
+export function report({ figure }) {
+  const both = (source, field) => ["tailrace", "flink"].map((engine) => figure(`${source} ${engine}`, field));
+  const ratio = (source) => figure(`${source} flink`) / figure(`${source} tailrace`);
+  const line = (source) => [
+    source,
+    whole(figure(`${source} tailrace`, "rows")),
+    ...both(source).map(seconds),
+    times(ratio(source)),
+    ...both(source, "megabytes").map(whole),
+  ];
+  const header = ["From", "Rows", "Tailrace, s", "Flink, s", "Against Flink", "Tailrace's peak MB", "Flink's peak MB"];
+  return [table(header, SOURCES.map(line)), targets(atLeast("From files, against Flink", ratio("Files"), 3))];
+}

@@ -1,0 +1,53 @@
+import { readFileSync } from "node:fs";
+
+/** The rows of each are about what keeps Flink busy for 30 seconds on two cores. */
+export const WORKLOADS = {
+  etl: { rows: 15e6, stateful: false },
+  agg: { rows: 6e6, stateful: true },
+  window: {
+    rows: 10e6,
+    stateful: true,
+    // Flink has no watermark for each file, so with a short delay it would drop whole files as late.
+    extra: "WATERMARK FOR event_time AS event_time - INTERVAL '30' DAY",
+  },
+  dedup: { rows: 6e6, stateful: true, extra: "arrived AS PROCTIME()" },
+  join: { rows: 10e6, stateful: true },
+};
+
+export const EVENT_COLUMNS = `event_id BIGINT, user_id BIGINT, event_type STRING, product_id INT, amount DECIMAL(10, 2),
+  country STRING, device STRING, url STRING, event_time TIMESTAMP(3)`;
+
+const quoted = (value) => `'${String(value).replaceAll("'", "''")}'`;
+const optionsOf = (options) => Object.entries(options).map(([key, value]) => `${quoted(key)} = ${quoted(value)}`);
+const table = (name, columns, options) => `CREATE TABLE ${name} (${columns}) WITH (${optionsOf(options)})`;
+
+export const eventFiles = (data) => ({ connector: "filesystem", path: `${data}/events`, format: "json" });
+
+export const eventTopic = (broker, topic) => ({
+  connector: "kafka",
+  topic,
+  "properties.bootstrap.servers": broker.address,
+  "scan.startup.mode": "earliest-offset",
+  "scan.bounded.mode": "latest-offset",
+  format: "json",
+});
+
+/** The statements that copy every event from one table to another, each given by its options. */
+export function copyStatements(from, to) {
+  return [
+    table("source", EVENT_COLUMNS, from),
+    table("target", EVENT_COLUMNS, to),
+    "INSERT INTO target SELECT * FROM source",
+  ];
+}
+
+/** The statements of a workload over the folder `data`. Both engines run the same. */
+export function workloadStatements(name, data, connector = "blackhole") {
+  const { extra } = WORKLOADS[name];
+  const script = readFileSync(new URL(`${name}.sql`, import.meta.url), "utf8")
+    .replace(/^--.*\n/, "")
+    .replace(/\$\{SINK\}/, () => optionsOf({ connector }))
+    .replace(/'\$\{DATA\}\/products'/, () => quoted(`${data}/products`));
+  const events = table("events", extra ? `${EVENT_COLUMNS}, ${extra}` : EVENT_COLUMNS, eventFiles(data));
+  return [events, ...script.split(/;$/m).filter((statement) => statement.trim())];
+}
