@@ -1,12 +1,21 @@
 export {
+  type Aggregate,
   type AggregateFunctionOptions,
   aggregateFunction,
+  type Column,
+  type Columns,
+  countRows,
+  rowNumber,
   type ScalarFunctionOptions,
   SqlError,
   scalarFunction,
+  sql,
+  type Table,
   type TableFunctionOptions,
+  type Tables,
   tableFunction,
 } from "#sql";
 export type { Change, QueryResult, ReadOptions, ResultColumn } from "./sql/query.js";
 export { runScript, type ScriptOptions } from "./sql/run-script.js";
 export { type SessionOptions, SqlSession, type StatementResult } from "./sql/session.js";
+export { tablesOf } from "./sql/tables.js";

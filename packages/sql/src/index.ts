@@ -34,4 +34,5 @@ export { type Position, SqlError } from "./syntax/errors.js";
 export { Lexer, scriptOf } from "./syntax/lexer.js";
 export { parseScript } from "./syntax/statements.js";
 export type { Option, ParsedStatement } from "./syntax/tree.js";
+export * from "./table-api/index.js";
 export { TableOptions, withEnvironment } from "./table-options.js";
