@@ -202,11 +202,11 @@ describe.for([
   });
 });
 
-test("a lost reply to prepare keeps the transaction", async () => {
+test.for([1, Infinity])("%d lost replies to prepare, which held the counts, redo the batch once", async (times) => {
   await db.create(LOG);
-  db.fault("prepare", loseReply);
+  db.fault("prepare", loseReply, times);
   await db.load([numbered(3)]);
-  expect(db.transactions()).toMatchObject([{ status: "VISIBLE", loadedRows: 3 }]);
+  expect(db.transactions()).toMatchObject([{ status: "ABORTED" }, { status: "VISIBLE", loadedRows: 3 }]);
 });
 
 test.for(["3.5", "2.5"])("a body that breaks off is never continued (%s)", async (version) => {

@@ -36,6 +36,11 @@ export interface CampaignOptions extends SimulationOptions, Pick<RunOptions, "ke
   readonly instances?: number;
 }
 
+interface Verdict {
+  readonly run: Run;
+  readonly violation: Violation | undefined;
+}
+
 /** One job, what it gives without faults, and any number of runs to hold against that. */
 export class Campaign {
   /** What could not be tested, and why. */
@@ -71,18 +76,20 @@ export class Campaign {
     return campaign;
   }
 
-  /** Rejects with a `ChaosFailure` if the run breaks a rule. */
-  async run(seed: number, given?: readonly Fault[]): Promise<Run> {
-    const shared = this.isShared(seed, given);
-    const attempt = async (faults: readonly Fault[]): Promise<[Run, Violation | undefined]> => {
-      const run = await simulate({ ...this.scenario, shared }, seed, faults);
-      return [run, this.violationsOf(run)[0]];
-    };
-    let [run, violation] = await attempt(given ?? scheduleOf(seed, this.terrains.get(shared) as Terrain));
+  /** One run, under the seed's own faults unless others are given, and the first rule that it breaks. */
+  async attempt(seed: number, faults?: readonly Fault[], shared = this.isShared(seed, faults)): Promise<Verdict> {
+    const schedule = faults ?? scheduleOf(seed, this.terrains.get(shared) as Terrain);
+    const run = await simulate({ ...this.scenario, shared }, seed, schedule);
+    return { run, violation: this.violationsOf(run)[0] };
+  }
+
+  /** If the run breaks a rule, it leaves out every fault that isn't needed for that, and rejects. */
+  async run(seed: number, faults?: readonly Fault[]): Promise<Run> {
+    let { run, violation } = await this.attempt(seed, faults);
     if (!violation) return run;
     for (let index = run.fired.length - 1; index >= 0; index = Math.min(index, run.fired.length) - 1) {
-      const [smaller, same] = await attempt(run.fired.toSpliced(index, 1));
-      if (same?.rule === violation.rule) [run, violation] = [smaller, same];
+      const smaller = await this.attempt(seed, run.fired.toSpliced(index, 1), this.isShared(seed, faults));
+      if (smaller.violation?.rule === violation.rule) [run, violation] = [smaller.run, smaller.violation];
     }
     const varies = run.fired.length === 0 && ["same-output", "key-order"].includes(violation.rule);
     throw new ChaosFailure(seed, varies ? { ...violation, rule: "deterministic" } : violation, run.fired, run);

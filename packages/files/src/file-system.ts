@@ -4,6 +4,11 @@ import { pipeline, Readable } from "node:stream";
 import { createGunzip } from "node:zlib";
 import type { Service } from "#runtime";
 
+/** Parents that are unreadable or read-only, and some network file systems. */
+const UNSYNCABLE = new Set(["EPERM", "EACCES", "EINVAL", "ENOTSUP", "EROFS"]);
+const REMEMBERED_FOLDERS = 10_000;
+const durableFolders = new Set<string>();
+
 /** Tells whether a file has changed. */
 export interface Stamp {
   readonly size: number;
@@ -69,6 +74,20 @@ async function sync(path: string): Promise<void> {
   await file.sync().finally(() => file.close());
 }
 
+/** Folders that exist are synced into their parents too: whoever made them may have died before doing so. */
+async function makeFolder(path: string): Promise<void> {
+  const folder = resolve(path);
+  const first = await mkdir(folder, { recursive: true });
+  if (!first && durableFolders.has(folder)) return;
+  for (let made = folder; made !== dirname(made); made = dirname(made)) {
+    await sync(dirname(made)).catch((error: unknown) => {
+      if (!UNSYNCABLE.has(codeOf(error))) throw error;
+    });
+  }
+  if (durableFolders.size === REMEMBERED_FOLDERS) durableFolders.clear();
+  durableFolders.add(folder);
+}
+
 const nodeFileSystem: FileSystem = {
   async stat(path) {
     const found = await stat(path).catch(ifAbsent(undefined));
@@ -88,11 +107,7 @@ const nodeFileSystem: FileSystem = {
   // A failure of the pipeline also reaches whoever reads its end.
   gunzip: (chunks) =>
     pipeline(Readable.from(copies(chunks), { highWaterMark: 1 }), createGunzip({ chunkSize: 1 << 18 }), () => {}),
-  async makeFolder(path) {
-    const first = await mkdir(resolve(path), { recursive: true });
-    for (let made = resolve(path); first && made.length >= first.length; made = dirname(made))
-      await sync(dirname(made));
-  },
+  makeFolder,
   append: (path, bytes) => appendFile(path, bytes),
   sync,
   rename,

@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readdirSync, writeFileSync } from "node:fs";
-import { join, relative } from "node:path";
+import { join, relative, sep } from "node:path";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { PermanentError } from "#rows";
 import { folderStorage, memoryStorage, nodeDisk, nodeStateHost, systemClock, writeFile } from "../dist/index.js";
@@ -107,8 +107,14 @@ describe("a folder", () => {
     });
     await writeFile(storage, "state/file", [Buffer.of(1)]);
     await storage.swapHead(Buffer.of(1), undefined);
+    // Whoever made the folders further up may have died before syncing them.
+    const above = parent
+      .split(sep)
+      .map(
+        (_, up, parts) => `syncFolder ${relative(parent, parts.slice(0, parts.length - up).join(sep) + sep) || "."}`,
+      );
     expect(calls).toEqual([
-      ...["syncFolder jobs", "syncFolder .", "syncFolder jobs/one"],
+      ...["syncFolder jobs", ...above, "syncFolder jobs/one"],
       ...["sync jobs/one/state/file", "syncFolder jobs/one/state"],
       ...["sync jobs/one/head.next", "rename jobs/one/head.next", "syncFolder jobs/one"],
     ]);

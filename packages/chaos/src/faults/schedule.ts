@@ -3,7 +3,7 @@ import type { Reached } from "./injector.js";
 import { type Fault, type FaultKind, type FaultPoint, KINDS, traitsOf } from "./kinds.js";
 
 const MOST_FAULTS = 7;
-const MOST_WORKERS = 4;
+const PARALLELISMS = [1, 1, 2, 3, 4];
 /** About as many calls as a restart makes before its rows flow. */
 const RECOVERY_STEPS = 60;
 const SERVER: readonly FaultKind[] = ["server-restart", "leader-change", "backend-loss"];
@@ -52,7 +52,7 @@ export function scheduleOf(seed: number, terrain: Terrain): Fault[] {
       nth,
       when: random.pick(["before", "after"]),
       ...(lasts && { ms: random.pick(lasts) }),
-      ...(kind === "rescale" && { parallelism: random.between(1, MOST_WORKERS) }),
+      ...(kind === "rescale" && { parallelism: random.pick(PARALLELISMS) }),
     });
   };
   for (let left = random.between(1, MOST_FAULTS); left > 0; left--) {

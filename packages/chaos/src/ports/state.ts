@@ -32,7 +32,7 @@ export function diskOf(world: World, process: Process): Disk {
     close: async () => {},
   });
   return {
-    makeFolder: (path) => call("state-write", path, () => disk.makeFolder(path)[0]),
+    makeFolder: (path) => call("state-write", path, () => void disk.makeFolder(path)),
     open: (path) =>
       call(writePointOf(path), path, () => {
         witness.stored(dirname(dirname(path)), relative(dirname(dirname(path)), path));
@@ -98,6 +98,7 @@ export function sharedStorageOf(world: World, process: Process, location: string
       call("head-write", "head", async () => {
         const tag = await store.swapHead(bytes, expectedTag);
         if (tag !== undefined) world.witness.headIsDurable(location, bytes);
+        else world.note(process.name, `is refused a write of ${place}/head`);
         return tag;
       }),
     lock: async () => async () => {},

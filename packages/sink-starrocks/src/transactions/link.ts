@@ -3,6 +3,7 @@ import type { Config, TableName } from "../options/types.js";
 import { LoadClient } from "../protocol/client.js";
 import { Semaphore } from "../semaphore.js";
 import { LabelBook } from "./labels.js";
+import type { Load } from "./stored.js";
 
 const LATENCY_BUCKETS = [0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60];
 const DEFAULT_TIMEOUT = 600;
@@ -41,6 +42,8 @@ export class Link {
   readonly openTimeout: number;
   /** Labels that must never commit, and that aren't known to be aborted yet. */
   readonly abandoned = new Map<string, TableName>();
+  /** Loads whose last transaction was prepared, and given up because its counts never came. */
+  readonly uncounted = new WeakSet<Load>();
 
   constructor(
     readonly config: Config,

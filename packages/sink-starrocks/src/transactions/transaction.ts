@@ -105,13 +105,27 @@ export class Transaction {
       }
       if (!(failure instanceof LoadError) || failure.reason === "rows" || failure.reason === "empty") throw failure;
       const { state } = await retries.run(() => client.labelState(this.load.database, this.label));
-      if (state === "PREPARED") return;
+      if (state === "PREPARED") return this.goWithoutCounts(failure);
       // The first request may still be at work, and a second then waits for it.
       if (state !== "PREPARE" || asked > 1 || !(failure instanceof Unanswered)) throw failure;
     }
   }
 
+  /**
+   * Only the reply to prepare shows a load that arrived twice, or not at all, so without it the batch is redone.
+   * Once is enough: something that cuts off every slow prepare must not stop the job.
+   */
+  private goWithoutCounts(failure: LoadError): void {
+    const { uncounted, context } = this.link;
+    if (!uncounted.delete(this.load)) {
+      uncounted.add(this.load);
+      throw failure;
+    }
+    context.log.warn(`Two replies to prepare in a row were lost, so the row count of ${this.label} is unchecked.`);
+  }
+
   private async checkCounts(reply: Reply, rows: number): Promise<void> {
+    this.link.uncounted.delete(this.load);
     const counts = countsOf(reply);
     const allowed = Number(this.headers.max_filter_ratio ?? 0) > 0;
     if (counts?.total === rows && (counts.filtered === 0 || allowed)) {

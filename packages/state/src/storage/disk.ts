@@ -11,8 +11,8 @@ export interface DiskFile {
  * A new, renamed or removed name is durable only once its folder has been synced.
  */
 export interface Disk {
-  /** Makes a folder and its missing parents. Returns the topmost one that it made. */
-  makeFolder(path: string): Promise<string | undefined>;
+  /** Makes a folder and its missing parents. */
+  makeFolder(path: string): Promise<void>;
   /** Creates a file that must not exist yet. */
   open(path: string): Promise<DiskFile>;
   /** Returns fewer bytes than asked for when the file ends first. */

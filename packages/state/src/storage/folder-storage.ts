@@ -121,12 +121,12 @@ class FolderStorage implements Storage {
     await this.disk.syncFolder(this.root);
   }
 
-  /** A folder that exists is synced into its parent too: whoever made it may have died before doing so. */
+  /** Folders that exist are synced into their parents too: whoever made them may have died before doing so. */
   private async prepareFolder(path: string): Promise<void> {
     if (this.durableFolders.has(path)) return;
     if (path !== this.root) await this.prepareFolder(dirname(path));
-    const topmost = (await explained(path, this.disk.makeFolder(path))) ?? path;
-    for (let made = path; made.length >= topmost.length && made !== dirname(made); made = dirname(made)) {
+    await explained(path, this.disk.makeFolder(path));
+    for (let made = path; made !== dirname(made) && !this.durableFolders.has(made); made = dirname(made)) {
       await explained(made, this.disk.syncFolder(dirname(made)));
     }
     this.durableFolders.add(path);

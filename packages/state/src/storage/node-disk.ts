@@ -2,8 +2,8 @@ import { type FileHandle, mkdir, open, readdir, readFile, realpath, rename, unli
 import { resolve } from "node:path";
 import { codeOf, type Disk } from "./disk.js";
 
-/** Folders that can't be opened or synced: any on Windows, an unreadable parent, some network file systems. */
-const UNSYNCABLE = new Set<string | undefined>(["EISDIR", "EPERM", "EACCES", "EINVAL", "ENOTSUP"]);
+/** Folders that can't be opened or synced: any on Windows, an unreadable or read-only parent, some network file systems. */
+const UNSYNCABLE = new Set<string | undefined>(["EISDIR", "EPERM", "EACCES", "EINVAL", "ENOTSUP", "EROFS"]);
 
 /** A second attempt from this process must not reach LevelDB: closing its handle would drop the first one's lock. */
 const lockedHere = new Set<string>();
@@ -47,7 +47,7 @@ async function openLock(path: string): Promise<{ close(): Promise<void> } | unde
 }
 
 export const nodeDisk: Disk = {
-  makeFolder: (path) => mkdir(resolve(path), { recursive: true }),
+  makeFolder: async (path) => void (await mkdir(resolve(path), { recursive: true })),
   async open(path) {
     const file = await open(path, "wx");
     return { write: (bytes) => file.writeFile(bytes), sync: () => file.datasync(), close: () => file.close() };
