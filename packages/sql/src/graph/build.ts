@@ -5,7 +5,7 @@ import type { BatchCodec, RowType } from "#rows";
 import type { Edge, Graph, Operator, Port } from "#runtime";
 import type { Output } from "../bind/insert.js";
 import { column, columnsOf, compileKey, type Expr, type ExprContext, printExpr, type Row } from "../expr/index.js";
-import { lastChanges, materialize } from "../operators/changelog.js";
+import { asUpserts, materialize } from "../operators/changelog.js";
 import { checksOf, enforce } from "../operators/constraints.js";
 import { partialCodecOf, preAggregate } from "../operators/grouping.js";
 import { lookupJoin } from "../operators/lookup-join.js";
@@ -69,7 +69,7 @@ class OutputBuilder {
         materialize(plan, key, setting),
       );
     } else if (key && key.length > 0)
-      port = this.fused("upserts", plan, port, (setting) => lastChanges(plan, key, setting));
+      port = this.fused("upserts", plan, port, (setting) => asUpserts(plan, key, setting));
     const keepsKeys =
       plan.changes === "update" && key !== undefined && plan.upsertKeys.some((own) => isSubset(key, own));
     const changes = updates ? sink.accepts : "insert";

@@ -11,27 +11,16 @@ import {
   type Row,
 } from "../expr/index.js";
 import { identityOf } from "../plan/derive.js";
-import { BIGINT } from "../plan/exprs.js";
 import type { Plan, PlanOf } from "../plan/nodes.js";
 import { KeyMap, sameKey } from "./key-map.js";
 import type { Comparator } from "./ranking.js";
-import {
-  adds,
-  arrayOf,
-  codecOf,
-  Emitter,
-  keyOfColumns,
-  rowKeeper,
-  rowTypeOf,
-  type Setting,
-  tupleOf,
-} from "./support.js";
+import { adds, Emitter, keyOfColumns, rowKeeper, rowTypeOf, type Setting } from "./support.js";
 import { END_OF_INPUT, TimedOperator } from "./timed.js";
 
 /** Turns upserts, or changes that may repeat, into exact retractions, by keeping each key's row. */
 export function normalize(plan: PlanOf<"normalize">, { context, exprs, ttl, upserts }: Setting): Operator<Row> {
   const type = rowTypeOf(plan);
-  const latest = context.state.values<Row>("rows", { ttl, codec: codecOf(type) });
+  const latest = context.state.values<Row>("rows", { ttl });
   const keyOf = compileKey(plan.keys, exprs);
   const keep = rowKeeper(type);
   const equal = compileRowEquality(plan.columns.map((one) => one.type));
@@ -56,17 +45,24 @@ export function normalize(plan: PlanOf<"normalize">, { context, exprs, ttl, upse
   };
 }
 
-/** For a sink whose key holds an upsert key: each key's last change in a batch, as an upsert or a delete. */
-export function lastChanges(plan: Plan, key: readonly number[], { context }: Setting): Operator<Row> {
+/** For a sink whose key holds an upsert key: a removal becomes a delete, unless its key comes back in the batch. */
+export function asUpserts(plan: Plan, key: readonly number[], { context }: Setting): Operator<Row> {
   const keyOf = keyOfColumns(plan, key);
   const out = new Emitter(context);
   return {
     process({ rows, kinds }) {
       if (!kinds || kinds.every(adds)) return context.out.emit({ rows, kinds });
-      const last = new KeyMap<{ index: number }>();
-      for (const [index, row] of rows.entries())
-        (last.get(keyOf(row)) ?? last.add(keyOf(row), { index })).index = index;
-      for (const { index } of last.values) out.add(rows[index], adds(kinds[index]) ? kinds[index] : RowKind.delete);
+      const latest = new KeyMap<{ index: number }>();
+      const lasts = rows.map((row, index) => {
+        const own = keyOf(row);
+        const last = latest.get(own) ?? latest.add(own, { index });
+        last.index = index;
+        return last;
+      });
+      for (const [index, row] of rows.entries()) {
+        if (adds(kinds[index])) out.add(row, kinds[index]);
+        else if (lasts[index].index === index) out.add(row, RowKind.delete);
+      }
       out.flush();
     },
   };
@@ -78,7 +74,7 @@ export function lastChanges(plan: Plan, key: readonly number[], { context }: Set
  */
 export function materialize(plan: Plan, key: readonly number[], { context, ttl }: Setting): Operator<Row> {
   const type = rowTypeOf(plan);
-  const live = context.state.values<readonly Row[]>("rows", { ttl, codec: codecOf(arrayOf(type)) });
+  const live = context.state.values<readonly Row[]>("rows", { ttl });
   const keyOf = keyOfColumns(plan, key);
   const identify = keyOfColumns(plan, identityOf(plan));
   const unique = plan.changes !== "insert" && plan.upsertKeys.length > 0;
@@ -120,7 +116,7 @@ export class Collapse extends TimedOperator {
 
   constructor({ inputs: [input] }: PlanOf<"collapse">, setting: Setting) {
     super(setting, "event");
-    this.rows = setting.context.state.values("rows", { codec: codecOf(tupleOf([rowTypeOf(input), BIGINT])) });
+    this.rows = setting.context.state.values("rows");
     this.keyOf = keyOfColumns(input, identityOf(input));
     this.keep = rowKeeper(rowTypeOf(input));
   }
@@ -150,7 +146,7 @@ export class TimeSort extends TimedOperator {
 
   constructor(plan: PlanOf<"sort">, setting: Setting) {
     super(setting, "event");
-    this.waiting = setting.context.state.lists("waiting", { codec: codecOf(rowTypeOf(plan)) });
+    this.waiting = setting.context.state.lists("waiting");
     this.timeOf = compileExpr(plan.order[0].expr, setting.exprs) as (row: Row) => number;
     this.compare = compileComparator(plan.order, setting.exprs);
     this.keep = rowKeeper(rowTypeOf(plan));

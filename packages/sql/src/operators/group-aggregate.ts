@@ -3,24 +3,27 @@ import type { Operator, ValueTable } from "#runtime";
 import type { Accumulator } from "../aggregates/index.js";
 import { compileRowEquality, type KeyValue, type Row } from "../expr/index.js";
 import type { PlanOf } from "../plan/nodes.js";
-import { Grouping } from "./grouping.js";
+import { BATCHES_BETWEEN_TRIES, Grouping } from "./grouping.js";
 import { KeyMap } from "./key-map.js";
-import { adds, codecOf, Emitter, type Rows, type Setting } from "./support.js";
+import { adds, Emitter, type Rows, type Setting } from "./support.js";
 
-interface Touched {
+const MOSTLY_DISTINCT = 0.9;
+
+interface Group {
   readonly key: KeyValue;
   readonly row: Row;
   readonly accumulator: Accumulator;
   readonly before: Row | undefined;
 }
 
-/** GROUP BY without a window. Each key's state is read and written once a batch. */
+/** GROUP BY without a window. Where keys repeat, each key's state is read and written once a batch. */
 export class GroupAggregate implements Operator<Row> {
   private readonly grouping: Grouping;
   private readonly accumulators: ValueTable<Accumulator>;
   private readonly out: Emitter;
   private readonly isUnchanged: (before: Row, after: Row) => boolean;
-  private touched = new KeyMap<Touched>();
+  /** How many more batches are taken row by row, since keys didn't repeat in the last that was gathered. */
+  private ungathered = 0;
 
   constructor(
     plan: PlanOf<"aggregate">,
@@ -28,11 +31,7 @@ export class GroupAggregate implements Operator<Row> {
   ) {
     const ttl = (plan.ttl ?? setting.ttl) || undefined;
     this.grouping = new Grouping(plan, setting, { ttl });
-    const { accumulatorType } = this.grouping.aggregator;
-    this.accumulators = setting.context.state.values("groups", {
-      ttl,
-      codec: accumulatorType && codecOf(accumulatorType),
-    });
+    this.accumulators = setting.context.state.values("groups", { ttl });
     this.out = new Emitter(setting.context);
     // Under a TTL an unchanged row is sent again, so that later operators keep it as long as this one does.
     const repeats = ttl !== undefined && plan.changes !== "insert";
@@ -40,37 +39,56 @@ export class GroupAggregate implements Operator<Row> {
   }
 
   process({ rows, kinds }: Rows): void {
-    const { grouping, accumulators } = this;
+    if (!kinds && (this.setting.everyChange || this.ungathered-- > 0)) for (const row of rows) this.add(row);
+    else this.gather(rows, kinds);
+    this.out.flush();
+  }
+
+  private add(row: Row): void {
+    const key = this.grouping.keyOf(row);
+    const group = this.open(key, row, this.accumulators.get(key));
+    this.grouping.apply(group.accumulator, row, RowKind.insert, key);
+    this.settle(group);
+  }
+
+  private gather(rows: Rows["rows"], kinds: Rows["kinds"]): void {
+    const { grouping } = this;
+    let touched = new KeyMap<Group>();
     for (let index = 0; index < rows.length; index++) {
       const row = rows[index];
       const kind = kinds ? kinds[index] : RowKind.insert;
       const key = grouping.keyOf(row);
-      let group = this.touched.get(key);
+      let group = touched.get(key);
       if (!group) {
-        const stored = accumulators.get(key);
+        const stored = this.accumulators.get(key);
         // Its row has expired, or came before this job began.
         if (!stored && !adds(kind)) continue;
-        const before = stored && grouping.resultOf(stored, grouping.groupOf(row));
-        group = this.touched.add(key, { key, row, before, accumulator: stored ?? grouping.aggregator.create() });
+        group = touched.add(key, this.open(key, row, stored));
       }
       grouping.apply(group.accumulator, row, kind, key);
-      if (this.setting.everyChange && kind !== RowKind.updateBefore) this.settle();
+      if (this.setting.everyChange && kind !== RowKind.updateBefore) {
+        for (const one of touched.values) this.settle(one);
+        touched = new KeyMap();
+      }
     }
-    this.settle();
-    this.out.flush();
+    for (const group of touched.values) this.settle(group);
+    if (touched.values.length > rows.length * MOSTLY_DISTINCT) this.ungathered = BATCHES_BETWEEN_TRIES;
   }
 
-  private settle(): void {
+  private open(key: KeyValue, row: Row, stored: Accumulator | undefined): Group {
+    const { grouping } = this;
+    const before = stored && grouping.resultOf(stored, grouping.groupOf(row));
+    return { key, row, before, accumulator: stored ?? grouping.aggregator.create() };
+  }
+
+  private settle({ key, row, accumulator, before }: Group): void {
     const { grouping, accumulators } = this;
-    for (const { key, row, accumulator, before } of this.touched.values) {
-      const after = grouping.resultOf(accumulator, grouping.groupOf(row));
-      if (after) accumulators.put(key, accumulator);
-      else {
-        grouping.aggregator.clear(accumulator, key);
-        accumulators.delete(key);
-      }
-      if (!(before && after && this.isUnchanged(before, after))) this.out.replace(before, after, this.setting.upserts);
+    const after = grouping.resultOf(accumulator, grouping.groupOf(row));
+    if (after) accumulators.put(key, accumulator);
+    else {
+      grouping.aggregator.clear(accumulator, key);
+      accumulators.delete(key);
     }
-    this.touched = new KeyMap();
+    if (!(before && after && this.isUnchanged(before, after))) this.out.replace(before, after, this.setting.upserts);
   }
 }

@@ -1,6 +1,6 @@
 /** What the aggregating operators share, and the partial aggregation that runs before their exchange. */
 
-import { anyBatchCodec, type BatchCodec, batchCodecOf, type PackedRows, type RowKind, type RowType } from "#rows";
+import { anyBatchCodec, type BatchCodec, batchCodecOf, type PackedRows, type RowKind } from "#rows";
 import type { Operator } from "#runtime";
 import { type Accumulator, type Aggregator, aggregateCall, compileAggregates } from "../aggregates/index.js";
 import { compileExpr, compileKey, compileProjection, type KeyValue, type Row } from "../expr/index.js";
@@ -14,13 +14,12 @@ export type GroupingPlan = PlanOf<"aggregate" | "window-aggregate">;
 
 /** A batch is pre-aggregated only if that leaves at most this share of its rows. */
 const WORTHWHILE_SHARE = 1 / 4;
-const BATCHES_BETWEEN_TRIES = 16;
+export const BATCHES_BETWEEN_TRIES = 16;
 
 export class Grouping {
   readonly keyOf: (row: Row) => KeyValue;
   /** The values of the keys, in a new array. */
   readonly groupOf: (row: Row) => unknown[];
-  readonly groupType: RowType;
   readonly keepGroup: (group: Row) => Row;
   readonly aggregator: Aggregator;
   private readonly retracts: boolean;
@@ -33,8 +32,7 @@ export class Grouping {
     this.width = input.columns.length;
     this.keyOf = compileKey(plan.keys, exprs);
     this.groupOf = compileProjection(plan.keys, exprs);
-    this.groupType = tupleOf(plan.keys.map(({ type }) => type));
-    this.keepGroup = rowKeeper(this.groupType);
+    this.keepGroup = rowKeeper(tupleOf(plan.keys.map(({ type }) => type)));
     this.aggregator = compileAggregates(this.retracts ? [...plan.calls, aggregateCall("COUNT", [])] : plan.calls, {
       context: exprs,
       retracts: this.retracts,

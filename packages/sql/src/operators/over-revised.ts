@@ -3,11 +3,11 @@ import type { ListTable, Timer, ValueTable } from "#runtime";
 import { type Aggregator, compileAggregates } from "../aggregates/index.js";
 import { compileComparator, compileKey, type KeyValue, type Row } from "../expr/index.js";
 import { identityOf } from "../plan/derive.js";
-import { BIGINT, isAggregate } from "../plan/exprs.js";
+import { isAggregate } from "../plan/exprs.js";
 import type { PlanOf } from "../plan/nodes.js";
 import { KeyMap } from "./key-map.js";
 import { bagDiffer, type Comparator, placeOf, rankCounter } from "./ranking.js";
-import { adds, arrayOf, codecOf, keyOfColumns, rowKeeper, rowTypeOf, type Setting, tupleOf } from "./support.js";
+import { adds, keyOfColumns, rowKeeper, rowTypeOf, type Setting } from "./support.js";
 import { END_OF_INPUT, TimedOperator } from "./timed.js";
 
 type Change = readonly [Row, RowKind];
@@ -35,10 +35,8 @@ export class OverRevised extends TimedOperator {
     const [input] = plan.inputs;
     this.aggregator = compileAggregates(plan.calls.filter(isAggregate), { context: exprs, retracts: false });
     this.compare = compileComparator(plan.order, exprs);
-    this.results = context.state.values("results", { ttl, codec: codecOf(arrayOf(rowTypeOf(plan))) });
-    this.deferred = batch
-      ? context.state.lists("deferred", { codec: codecOf(tupleOf([rowTypeOf(input), BIGINT])) })
-      : undefined;
+    this.results = context.state.values("results", { ttl });
+    this.deferred = batch ? context.state.lists("deferred") : undefined;
     this.keyOf = compileKey(plan.keys, exprs);
     this.identify = keyOfColumns(input, identityOf(input));
     this.keep = rowKeeper(rowTypeOf(input));

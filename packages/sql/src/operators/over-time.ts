@@ -1,9 +1,9 @@
 import type { ListTable, MapTable, Timer, ValueTable } from "#runtime";
 import { type Accumulator, type Aggregator, compileAggregates } from "../aggregates/index.js";
 import { compileExpr, compileKey, type KeyValue, type Row } from "../expr/index.js";
-import { BIGINT, isAggregate } from "../plan/exprs.js";
+import { isAggregate } from "../plan/exprs.js";
 import type { PlanOf, Ranking, TimeDomain } from "../plan/nodes.js";
-import { codecOf, rowKeeper, rowTypeOf, type Setting, tupleOf } from "./support.js";
+import { rowKeeper, rowTypeOf, type Setting } from "./support.js";
 import { TimedOperator } from "./timed.js";
 
 /** The frame holds the rows numbered from `first` up to `count`. `times` counts the different times so far. */
@@ -41,13 +41,9 @@ export class OverTime extends TimedOperator {
       retracts,
       openTable: (name) => state.maps(name, { ttl }),
     });
-    const { accumulatorType } = this.aggregator;
-    this.partitions = state.values("partitions", {
-      ttl,
-      codec: accumulatorType && codecOf(tupleOf([accumulatorType, BIGINT, BIGINT, BIGINT, BIGINT])),
-    });
-    this.waiting = state.lists("waiting", { codec: codecOf(type) });
-    this.frames = retracts ? state.maps("frames", { codec: codecOf(type) }) : undefined;
+    this.partitions = state.values("partitions", { ttl });
+    this.waiting = state.lists("waiting");
+    this.frames = retracts ? state.maps("frames") : undefined;
     this.keyOf = compileKey(plan.keys, exprs);
     this.timeOf = compileExpr(plan.order[0].expr, exprs) as (row: Row) => number;
     this.keep = rowKeeper(type);

@@ -2,10 +2,9 @@ import { RowKind } from "#rows";
 import type { Key, ListTable, MapTable, Operator } from "#runtime";
 import type { KeyValue, Row } from "../expr/index.js";
 import { identityOf } from "../plan/derive.js";
-import { BIGINT } from "../plan/exprs.js";
 import type { PlanOf } from "../plan/nodes.js";
 import { type JoinSide, joinSidesOf } from "./join-sides.js";
-import { adds, codecOf, Emitter, keyOfColumns, type Rows, rowTypeOf, type Setting, tupleOf } from "./support.js";
+import { adds, Emitter, keyOfColumns, type Rows, type Setting } from "./support.js";
 
 /** `copies` equal rows, each with `matches` partners. */
 type Entry = readonly [row: Row, copies: number, matches: number];
@@ -22,12 +21,10 @@ type Side = JoinSide & ({ readonly list: ListTable<Row> } | ({ readonly list?: u
 
 function withState(side: JoinSide, { context: { state } }: Setting, ttl: number | undefined): Side {
   const { plan, name } = side;
-  const type = rowTypeOf(plan);
-  if (plan.changes === "insert" && !side.alone)
-    return { ...side, list: state.lists(name, { ttl, codec: codecOf(type) }) };
+  if (plan.changes === "insert" && !side.alone) return { ...side, list: state.lists(name, { ttl }) };
   return {
     ...side,
-    table: state.maps(name, { ttl, codec: codecOf(tupleOf([type, BIGINT, BIGINT])) }),
+    table: state.maps(name, { ttl }),
     identify: keyOfColumns(plan, identityOf(plan)),
     unique: plan.changes !== "insert" && plan.upsertKeys.length > 0,
   };

@@ -1,19 +1,17 @@
-import type { DataType, RowKind } from "#rows";
+import type { RowKind } from "#rows";
 import type { Timer, ValueTable } from "#runtime";
 import type { Accumulator } from "../aggregates/index.js";
 import { compileExpr, compileKey, type KeyValue, type Row } from "../expr/index.js";
 import { identityOf } from "../plan/derive.js";
-import { BIGINT } from "../plan/exprs.js";
 import type { PlanOf } from "../plan/nodes.js";
 import { Grouping } from "./grouping.js";
 import { sameKey } from "./key-map.js";
-import { adds, arrayOf, codecOf, keyOfColumns, rowKeeper, rowTypeOf, type Setting, tupleOf } from "./support.js";
+import { adds, keyOfColumns, rowKeeper, rowTypeOf, type Setting } from "./support.js";
 import { TimedOperator } from "./timed.js";
 import { WindowClock } from "./window-clock.js";
 
 /** What a session holds of its rows. It is changed in place. */
 interface Contents<C> {
-  readonly type: DataType | undefined;
   create(row: Row): C;
   add(contents: C, row: Row, kind: RowKind): void;
   merge(into: C, later: C): void;
@@ -24,9 +22,8 @@ type Session<C> = [start: number, end: number, contents: C];
 
 function aggregated(plan: PlanOf<"window-aggregate">, setting: Setting): Contents<[Row, Accumulator]> {
   const grouping = new Grouping(plan, setting);
-  const { aggregator, groupType } = grouping;
+  const { aggregator } = grouping;
   return {
-    type: aggregator.accumulatorType && tupleOf([groupType, aggregator.accumulatorType]),
     create: (row) => [grouping.keepGroup(grouping.groupOf(row)), aggregator.create()],
     add: (contents, row, kind) => grouping.apply(contents[1], row, kind),
     merge: (into, later) => aggregator.merge(into[1], later[1]),
@@ -41,7 +38,6 @@ function listed({ inputs: [input] }: PlanOf<"window">): Contents<Row[]> {
   const keep = rowKeeper(rowTypeOf(input));
   const identify = keyOfColumns(input, identityOf(input));
   return {
-    type: arrayOf(rowTypeOf(input)),
     create: () => [],
     add(rows, row, kind) {
       const found = adds(kind) ? -1 : rows.findIndex((other) => sameKey(identify(other), identify(row)));
@@ -69,8 +65,7 @@ class Sessions<C> extends TimedOperator {
     private readonly contents: Contents<C>,
   ) {
     super(setting, windowing.domain);
-    const codec = contents.type && codecOf<Session<C>[]>(arrayOf(tupleOf([BIGINT, BIGINT, contents.type])));
-    this.sessions = setting.context.state.values("sessions", { codec });
+    this.sessions = setting.context.state.values("sessions");
     this.clock = new WindowClock(windowing);
     this.keyOf = compileKey(keys, setting.exprs);
     this.timeOf = time ? compileExpr(time, setting.exprs) : () => this.now;

@@ -1,4 +1,4 @@
-import { copyValue, type DataType, detachString, RowKind, type RowType, type ValueCodec, valueCodecOf } from "#rows";
+import { copyValue, type DataType, detachString, RowKind, type RowType } from "#rows";
 import type { Batch, OperatorContext } from "#runtime";
 import { column, compileKey, type ExprContext, type KeyValue, type Row } from "../expr/index.js";
 import { PLAIN } from "../plan/exprs.js";
@@ -28,16 +28,8 @@ export function tupleOf(types: readonly DataType[]): RowType {
   return { kind: "row", nullable: false, fields: types.map((type, index) => ({ name: `f${index}`, type })) };
 }
 
-export function arrayOf(element: DataType): DataType {
-  return { kind: "array", element, nullable: false };
-}
-
 export function rowTypeOf(plan: Plan): RowType {
   return tupleOf(plan.columns.map(({ type }) => type));
-}
-
-export function codecOf<T>(type: DataType): ValueCodec<T> {
-  return valueCodecOf<T>(type, "compact");
 }
 
 export function keyOfColumns(plan: Plan, positions: readonly number[]): (row: Row) => KeyValue {

@@ -3,10 +3,10 @@
 import { RowKind } from "#rows";
 import type { ListTable, MapTable, Timer } from "#runtime";
 import { compileExpr, compileJoinCondition, compileKey, type Expr, type KeyValue, type Row } from "../expr/index.js";
-import { allOf, BIGINT, BOOLEAN, shifted } from "../plan/exprs.js";
+import { allOf, shifted } from "../plan/exprs.js";
 import type { JoinStrategy, PlanOf } from "../plan/nodes.js";
 import { type JoinSide, joinSidesOf } from "./join-sides.js";
-import { adds, arrayOf, codecOf, rowTypeOf, type Setting, tupleOf } from "./support.js";
+import { adds, type Setting } from "./support.js";
 import { TimedOperator } from "./timed.js";
 import { WindowClock } from "./window-clock.js";
 
@@ -40,9 +40,7 @@ export class IntervalJoin extends TimedOperator {
   constructor(plan: JoinPlan, { times, lower, upper }: Strategy<"interval">, setting: Setting) {
     super(setting, times ? "event" : "processing");
     this.sides = joinSidesOf(plan, setting.exprs);
-    this.tables = this.sides.map((side) =>
-      setting.context.state.maps(side.name, { codec: codecOf(arrayOf(tupleOf([rowTypeOf(side.plan), BOOLEAN]))) }),
-    );
+    this.tables = this.sides.map((side) => setting.context.state.maps(side.name));
     this.timeOf = times ? timeFinders(plan, times, setting) : [() => this.now, () => this.now];
     this.reach = [
       [-upper, -lower],
@@ -111,9 +109,7 @@ export class WindowJoin extends TimedOperator {
   constructor(plan: JoinPlan, { times, windowing }: Strategy<"window">, setting: Setting) {
     super(setting, "event");
     this.sides = joinSidesOf(plan, setting.exprs);
-    this.lists = this.sides.map((side) =>
-      setting.context.state.lists(side.name, { codec: codecOf(rowTypeOf(side.plan)) }),
-    );
+    this.lists = this.sides.map((side) => setting.context.state.lists(side.name));
     this.endOf = timeFinders(plan, times, setting);
     this.clock = new WindowClock(windowing);
   }
@@ -164,11 +160,11 @@ export class TemporalJoin extends TimedOperator {
   constructor(plan: JoinPlan, strategy: Strategy<"temporal">, setting: Setting) {
     super(setting, "event");
     const { context, exprs } = setting;
-    const [left, right] = plan.inputs;
+    const [left] = plan.inputs;
     const condition = allOf(plan.conditions);
     this.sides = joinSidesOf(plan, exprs);
-    this.waiting = context.state.lists("waiting", { codec: codecOf(tupleOf([rowTypeOf(left), BIGINT])) });
-    this.versions = context.state.maps("versions", { codec: codecOf(tupleOf([rowTypeOf(right), BOOLEAN])) });
+    this.waiting = context.state.lists("waiting");
+    this.versions = context.state.maps("versions");
     this.keyOf = versionKeysOf(plan, strategy).map((keys) => compileKey(keys, exprs));
     this.timeOf = timeFinders(plan, strategy.times, setting);
     this.matches = condition ? compileJoinCondition(condition, left.columns.length, exprs) : () => true;

@@ -2,22 +2,10 @@ import { RowKind } from "#rows";
 import type { Key, MapTable, Operator, Timer, ValueTable } from "#runtime";
 import { compileExpr, compileKey, compileRowEquality, type KeyValue, type Row } from "../expr/index.js";
 import { identityOf } from "../plan/derive.js";
-import { BIGINT } from "../plan/exprs.js";
 import type { PlanOf } from "../plan/nodes.js";
 import { KeyMap } from "./key-map.js";
 import { bagDiffer, Leaders, sortKeyMaker } from "./ranking.js";
-import {
-  adds,
-  arrayOf,
-  codecOf,
-  Emitter,
-  keyOfColumns,
-  type Rows,
-  rowKeeper,
-  rowTypeOf,
-  type Setting,
-  tupleOf,
-} from "./support.js";
+import { adds, Emitter, keyOfColumns, type Rows, rowKeeper, rowTypeOf, type Setting } from "./support.js";
 import { TimedOperator } from "./timed.js";
 import { WindowClock } from "./window-clock.js";
 
@@ -39,7 +27,7 @@ class Contenders {
     const sortKeyOf = sortKeyMaker(order);
     const identify = keyOfColumns(input, identityOf(input));
     this.entryOf = (row) => [...sortKeyOf(row), identify(row)];
-    this.table = context.state.maps("contenders", { ttl, codec: codecOf(tupleOf([rowTypeOf(input), BIGINT])) });
+    this.table = context.state.maps("contenders", { ttl });
   }
 
   apply(key: KeyValue, row: Row, kind: RowKind): void {
@@ -72,7 +60,7 @@ class TopN implements Operator<Row> {
     const [input] = plan.inputs;
     const { context, exprs, ttl } = setting;
     this.leaders = new Leaders(plan, exprs);
-    this.tops = context.state.values("leaders", { ttl, codec: codecOf(arrayOf(rowTypeOf(input))) });
+    this.tops = context.state.values("leaders", { ttl });
     this.contenders = input.changes === "insert" ? undefined : new Contenders(plan, setting);
     this.keyOf = compileKey(plan.keys, exprs);
     this.keep = rowKeeper(rowTypeOf(input));
@@ -140,7 +128,7 @@ class FinalTopN extends TimedOperator {
     const { context, exprs, ttl } = setting;
     const type = rowTypeOf(inputs[0]);
     this.leaders = new Leaders(plan, exprs);
-    this.tops = context.state.values("leaders", { codec: codecOf(arrayOf(type)) });
+    this.tops = context.state.values("leaders");
     this.emitted = window ? undefined : context.state.values("emitted", { ttl });
     this.keyOf = compileKey(plan.keys, exprs);
     this.keep = rowKeeper(type);

@@ -1,11 +1,11 @@
 import type { RowKind } from "#rows";
-import type { Key, KeyedState, MapTable, TableOptions, Timer } from "#runtime";
+import type { Key, KeyedState, MapTable, Timer } from "#runtime";
 import type { Accumulator } from "../aggregates/index.js";
 import { compileExpr, type KeyValue, type Row } from "../expr/index.js";
 import type { PlanOf } from "../plan/nodes.js";
 import { Grouping } from "./grouping.js";
 import { KeyMap } from "./key-map.js";
-import { codecOf, type Setting, tupleOf } from "./support.js";
+import type { Setting } from "./support.js";
 import { TimedOperator } from "./timed.js";
 import { WindowClock } from "./window-clock.js";
 
@@ -19,8 +19,8 @@ interface Target {
   readonly touched: KeyMap<{ readonly key: KeyValue; readonly stored: Slice }>;
 }
 
-function separateSlices(state: KeyedState, options: TableOptions<Slice>): SliceTable {
-  const table = state.values("slices", options);
+function separateSlices(state: KeyedState): SliceTable {
+  const table = state.values<Slice>("slices");
   return {
     get: (key, slice) => table.get(key, slice),
     put: (key, slice, value) => table.put(key, value, slice),
@@ -50,10 +50,8 @@ export class WindowAggregate extends TimedOperator {
     this.merging = new Grouping(plan, setting);
     this.clock = new WindowClock(plan.windowing);
     this.timeOf = plan.time ? compileExpr(plan.time, setting.exprs) : () => this.now;
-    const { accumulatorType } = this.grouping.aggregator;
-    const options = { codec: accumulatorType && codecOf<Slice>(tupleOf([this.grouping.groupType, accumulatorType])) };
-    this.orderedSlices = plan.windowing.kind === "hop" && !plan.attached ? state.maps("slices", options) : undefined;
-    this.slices = this.orderedSlices ?? separateSlices(state, options);
+    this.orderedSlices = plan.windowing.kind === "hop" && !plan.attached ? state.maps("slices") : undefined;
+    this.slices = this.orderedSlices ?? separateSlices(state);
   }
 
   protected accept(row: Row, kind: RowKind): void {
