@@ -140,6 +140,9 @@ export class Gateway {
       });
     const reply = objectIn(text);
     if (status === 200 && reply) return reply as T;
+    if (status === 401 || status === 403) {
+      throw new Error(`${this.url} answers with HTTP ${status}. Check the user and password in the address.`);
+    }
     if (status === 404 || !Array.isArray(reply?.errors)) throw this.notAGateway(`it answers with HTTP ${status}`);
     throw new FlinkRefusal(causesIn(this.secrets.hide(String(reply.errors.at(-1)))));
   }

@@ -1,6 +1,6 @@
 /** Follows and stops the jobs that a script has started on Flink. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { messageOf } from "#rows";
+import { InvalidJobError, messageOf } from "#rows";
 import type { Settings } from "#runtime";
 import type { Line } from "../output/log.js";
 import { causesIn, type Gateway } from "./gateway.js";
@@ -105,6 +105,16 @@ export class FlinkJob {
 
 /** Nothing is known of the job, so nothing can be done about it. */
 export class LostJob extends Error {}
+
+/** A command that was killed leaves its job running, and the same command again would load every row twice. */
+export async function refuseDuplicate(gateway: Gateway, settings: Settings): Promise<void> {
+  const { rows } = await gateway.execute("SHOW JOBS", settings);
+  const same = rows.find(([, name, state]) => name === settings["pipeline.name"] && !ENDS.includes(String(state)));
+  if (!same) return;
+  throw new InvalidJobError(
+    `Flink job ${same[0]} is ${same[2]} under the name "${same[1]}", and a second would load its rows again. Stop it, or if it is another job, add --set pipeline.name=NAME.`,
+  );
+}
 
 /** Returns when all have finished, or when it is time to stop. */
 export async function follow(jobs: readonly FlinkJob[], { stopping, pollMs }: Following): Promise<void> {

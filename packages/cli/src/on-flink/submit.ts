@@ -3,9 +3,11 @@ import { messageOf } from "#rows";
 import type { Settings } from "#runtime";
 import { SqlError } from "#sql";
 import { FlinkRefusal } from "./gateway.js";
-import { FlinkJob, type Following, follow, LostJob } from "./jobs.js";
+import { FlinkJob, type Following, follow, LostJob, refuseDuplicate } from "./jobs.js";
 import type { Step } from "./steps.js";
 
+/** Flink had planned the statement, and failed as it handed the job to the cluster. */
+const SUBMITTING = /Failed to execute sql/;
 const INTERVAL = "execution.checkpointing.interval";
 
 function settingsOf(step: Step, name: string, cluster: Settings): Settings {
@@ -18,7 +20,9 @@ function settingsOf(step: Step, name: string, cluster: Settings): Settings {
 async function send(step: Step, name: string, cluster: Settings, following: Following): Promise<FlinkJob | undefined> {
   const settings = settingsOf(step, name, cluster);
   const { rows, jobId } = await following.gateway.execute(step.text, settings).catch((error: unknown) => {
-    if (error instanceof FlinkRefusal) throw new SqlError(`Flink refuses this statement. ${error.message}`, step.at);
+    if (error instanceof FlinkRefusal && !SUBMITTING.test(error.message)) {
+      throw new SqlError(`Flink refuses this statement. ${error.message}`, step.at);
+    }
     if (!step.job) throw error;
     throw new Error(`${messageOf(error)} The job may have started: look in Flink before you run this again.`);
   });
@@ -44,6 +48,7 @@ export async function submit(
   const failures: unknown[] = [];
   try {
     const cluster = await gateway.configuration();
+    for (const step of steps) if (step.job) await refuseDuplicate(gateway, settingsOf(step, name, cluster));
     for (const step of steps) {
       if (stopping.aborted) break;
       const job = await send(step, name, cluster, following);
