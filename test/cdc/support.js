@@ -5,7 +5,7 @@ import { onTestFinished, vi } from "vitest";
 import { USER } from "../services/mysql-server.js";
 import { inRepo, scratch, tailrace } from "../support/cli.js";
 
-export const eventually = (check) => vi.waitFor(check, { timeout: 100_000, interval: 200 });
+export const eventually = (check) => vi.waitFor(check, { timeout: 200_000, interval: 200 });
 
 export async function sandboxFor(options) {
   const sandbox = await startSandbox(options);

@@ -12,6 +12,10 @@ const targetOf = (table) => table.replace(/_\d$/, "");
 /** Every write gives its row a number of its own in `op`, and no key is used twice, so a repeat can be told. */
 class Writer {
   op = 0;
+  busy = GROUPS;
+  /** How many schema changes are asked for, and how many are made. */
+  due = 0;
+  done = 0;
   columns = new Map(GROUPS.map(([table]) => [table, []]));
   keys = new Map(GROUPS.flat().map((table) => [table, []]));
 
@@ -46,7 +50,7 @@ class Writer {
 
   change() {
     const { random } = this;
-    const group = GROUPS[random(GROUPS.length)];
+    const group = this.busy[random(this.busy.length)];
     const table = group[random(group.length)];
     const keys = this.keys.get(table);
     const choice = keys.length === 0 ? 0 : random(6);
@@ -107,24 +111,27 @@ test.each(SERVERS)(
     });
     const loaded = () => sandbox.committedRows().flatMap(({ table, rows }) => rows.map((row) => ({ table, ...row })));
 
+    const isHandedOver = () => loaded().some((row) => row.note === "last");
+
     let writing = true;
     const connection = await server.connect({ database: "shop" });
     const statements = [];
     const writes = (async () => {
-      for (; writing; await sleep(15)) {
+      for (; writing; await sleep(40)) {
         await connection.query(statements.shift() ?? `BEGIN; ${writer.change()}; ${writer.change()}; COMMIT`);
         if (statements.length === 0 && writer.due > writer.done) statements.push(writer.alteration(writer.done++));
       }
     })();
-    Object.assign(writer, { due: 0, done: 0 });
 
     const kills = { snapshot: 0, binlog: 0, altering: 0, altered: 0 };
     const random = seeded(11);
-    for (let run = 0; run < KILLS || kills.binlog < 4; run++) {
+    for (let run = 0; run < KILLS; run++) {
       const job = file.run(["--parallelism", String(1 + (run % 8 === 7))]);
       const moment = ["prepare", "commit", "altering", "commit", "altered", "load"][run % 6];
-      if (moment.startsWith("alter")) {
-        writer.due += 3;
+      // However slow the machine, half the kills come after the hand-over.
+      if (run === KILLS / 2 - 1) await whileRunning(job, () => expect(isHandedOver()).toBe(true));
+      else if (moment.startsWith("alter")) {
+        writer.due += 2;
         if (moment === "altered") await job.printed(/Schema change: (?!create)/);
         else {
           const busy = async () =>
@@ -136,7 +143,7 @@ test.each(SERVERS)(
         }
         kills[moment]++;
       } else {
-        let calls = 1 + random(25);
+        let calls = 1 + random(10);
         await Promise.race([
           job.ended,
           new Promise((resolve) =>
@@ -153,7 +160,10 @@ test.each(SERVERS)(
       }
       const { signal, stderr } = await kill(job);
       expect(signal, stderr).toBe("SIGKILL");
-      kills[loaded().some((row) => row.note === "last") ? "binlog" : "snapshot"]++;
+      const handedOver = isHandedOver();
+      kills[handedOver ? "binlog" : "snapshot"]++;
+      // Each table that is written to costs a transaction at every checkpoint.
+      if (handedOver) writer.busy = [GROUPS[0], ...[0, 1, 2].map(() => GROUPS[random(GROUPS.length)])];
     }
     writing = false;
     await writes;

@@ -49,7 +49,7 @@ function perform(tables, [verb, name, ...rest]) {
   const from = columns.map((column) =>
     old.table.columns.findIndex((other) => other.name === (column.was ?? column.name)),
   );
-  const fill = ({ fill, type }) => (fill === undefined ? null : type.kind === "string" ? fill : Number(fill));
+  const fill = ({ fill, type }) => (fill === undefined ? null : type.kind === "string" ? fill : Number(fill) || null);
   const moved = [...old.rows].map(([key, row]) => [
     key,
     columns.map((column, at) => (from[at] < 0 ? fill(column) : row[from[at]])),
