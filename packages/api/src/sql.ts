@@ -1,6 +1,6 @@
 export {
-  type Aggregate,
   type AggregateFunctionOptions,
+  type Aggregation,
   aggregateFunction,
   type Column,
   type Columns,

@@ -27,7 +27,7 @@ type Computed<Result, T, Other = never> = Column<Result | NullIn<T | ValueOf<Oth
 type Arithmetic<T, Other> = Computed<Widened<NonNullable<T>>, T, Other>;
 
 /** The type of the values of a column, an aggregate or a constant. */
-export type ValueOf<C> = C extends Column<infer T> ? T : C extends Aggregate<infer T, unknown> ? T : Widened<C>;
+export type ValueOf<C> = C extends Column<infer T> ? T : C extends Aggregation<infer T, unknown> ? T : Widened<C>;
 export type Condition = Column<boolean | null>;
 export type OneOrMany<T> = T | readonly T[];
 
@@ -88,7 +88,7 @@ function windowOf({ partitionBy = [], orderBy, preceding }: OverOptions): Window
 }
 
 /** One value from a group of rows. `OfNone` is what it gives for no rows, beyond a `T`. */
-export class Aggregate<T, OfNone = null> {
+export class Aggregation<T, OfNone = null> {
   /** Never set: it only carries the types. */
   declare readonly types: readonly [T, OfNone];
 
@@ -97,14 +97,14 @@ export class Aggregate<T, OfNone = null> {
   }
 
   /** Takes each value once. */
-  distinct(): Aggregate<T, OfNone> {
-    return new Aggregate({ ...this.call, distinct: true });
+  distinct(): Aggregation<T, OfNone> {
+    return new Aggregation({ ...this.call, distinct: true });
   }
 
   /** Takes only the rows that pass. */
-  where(condition: Condition): Aggregate<T | OfNone, OfNone> {
+  where(condition: Condition): Aggregation<T | OfNone, OfNone> {
     const [earlier, filter] = [this.call.filter, conditionOf(condition)];
-    return new Aggregate({ ...this.call, filter: earlier ? callOf("AND", [earlier, filter], undefined) : filter });
+    return new Aggregation({ ...this.call, filter: earlier ? callOf("AND", [earlier, filter], undefined) : filter });
   }
 
   /** Gives each row the value over the rows up to it. */
@@ -265,25 +265,25 @@ export class Column<out T> {
   }
 
   /** Counts the values that aren't NULL. */
-  count(): Aggregate<bigint, never> {
-    return new Aggregate(call("COUNT", this));
+  count(): Aggregation<bigint, never> {
+    return new Aggregation(call("COUNT", this));
   }
 
-  sum<V extends Numeric | null>(this: Column<V>): Aggregate<Widened<V>> {
-    return new Aggregate(call("SUM", this));
+  sum<V extends Numeric | null>(this: Column<V>): Aggregation<Widened<V>> {
+    return new Aggregation(call("SUM", this));
   }
 
   /** It has the column's type, so the mean of integers is an integer. */
-  avg<V extends Numeric | null>(this: Column<V>): Aggregate<Widened<V>> {
-    return new Aggregate(call("AVG", this));
+  avg<V extends Numeric | null>(this: Column<V>): Aggregation<Widened<V>> {
+    return new Aggregation(call("AVG", this));
   }
 
-  min(): Aggregate<T> {
-    return new Aggregate(call("MIN", this));
+  min(): Aggregation<T> {
+    return new Aggregation(call("MIN", this));
   }
 
-  max(): Aggregate<T> {
-    return new Aggregate(call("MAX", this));
+  max(): Aggregation<T> {
+    return new Aggregation(call("MAX", this));
   }
 
   private call<Result>(name: string, ...args: readonly unknown[]): Column<Result> {
@@ -300,8 +300,8 @@ export class Column<out T> {
 }
 
 /** `COUNT(*)`. */
-export function countRows(): Aggregate<bigint, never> {
-  return new Aggregate(callOf("COUNT", [{ kind: "star", parts: [] }], undefined));
+export function countRows(): Aggregation<bigint, never> {
+  return new Aggregation(callOf("COUNT", [{ kind: "star", parts: [] }], undefined));
 }
 
 /** Numbers each partition's rows from 1. Filter on it afterwards to keep the top few, or to drop duplicates. */

@@ -1,4 +1,4 @@
-export { type Aggregate, type Column, countRows, rowNumber } from "./column.js";
+export { type Aggregation, type Column, countRows, rowNumber } from "./column.js";
 export type { Columns } from "./rows.js";
 export type { Table } from "./table.js";
 export { Tables } from "./tables.js";

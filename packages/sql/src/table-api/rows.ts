@@ -5,7 +5,7 @@ import { Cursor } from "../syntax/cursor.js";
 import { suggest } from "../syntax/errors.js";
 import { scriptOf } from "../syntax/lexer.js";
 import type { Expression, Name, SelectItem, TableSource } from "../syntax/tree.js";
-import { Aggregate, Column, syntaxOf, type ValueOf } from "./column.js";
+import { Aggregation, Column, syntaxOf, type ValueOf } from "./column.js";
 import type { Constant } from "./constants.js";
 import type { Workspace } from "./workspace.js";
 
@@ -15,11 +15,11 @@ export type OrNull<Row> = { [Name in keyof Row]: Row[Name] | null };
 export type Columns<Row> = { readonly [Name in keyof Row]-?: Column<Row[Name]> };
 export type Selection = Readonly<Record<string, Column<unknown> | Constant>>;
 /** A column here must be computed from aggregates, as `sql` can. */
-export type Aggregates = Readonly<Record<string, Aggregate<unknown, unknown> | Column<unknown>>>;
+export type Aggregates = Readonly<Record<string, Aggregation<unknown, unknown> | Column<unknown>>>;
 export type RowOfSelection<Out> = { -readonly [Name in keyof Out]: ValueOf<Out[Name]> } & {};
 /** Without keys there may be no rows to aggregate. */
 export type RowOfAggregates<Out> = {
-  -readonly [Name in keyof Out]: Out[Name] extends Aggregate<infer T, infer OfNone> ? T | OfNone : ValueOf<Out[Name]>;
+  -readonly [Name in keyof Out]: Out[Name] extends Aggregation<infer T, infer OfNone> ? T | OfNone : ValueOf<Out[Name]>;
 } & {};
 
 export const tableParts = new WeakMap<object, { readonly workspace: Workspace; readonly relation: Relation }>();
@@ -60,7 +60,7 @@ export function columnsOf<Row>(table: string, names: readonly string[]): Columns
 export function itemsOf(selection: Selection | Aggregates): SelectItem[] {
   const isRecord = typeof selection === "object" && selection !== null && !Array.isArray(selection);
   const entries =
-    isRecord && !(selection instanceof Column || selection instanceof Aggregate) ? Object.entries(selection) : [];
+    isRecord && !(selection instanceof Column || selection instanceof Aggregation) ? Object.entries(selection) : [];
   if (entries.length === 0) {
     throw new InvalidJobError(
       `The function must give an object of columns, as in (row) => ({ name: row.name }), but gave ${describeValue(selection)}.`,

@@ -3,10 +3,10 @@ import { Cursor } from "../syntax/cursor.js";
 import { parseExpression } from "../syntax/expressions.js";
 import { scriptOf } from "../syntax/lexer.js";
 import type { Expression } from "../syntax/tree.js";
-import { type Aggregate, Column, syntaxOf } from "./column.js";
+import { type Aggregation, Column, syntaxOf } from "./column.js";
 import { type Constant, castOf } from "./constants.js";
 
-type Part = Column<unknown> | Aggregate<unknown, unknown> | Constant | null;
+type Part = Column<unknown> | Aggregation<unknown, unknown> | Constant | null;
 
 const nameOf = (index: number): string => `$${index + 1}`;
 
