@@ -100,6 +100,15 @@ describe.each([1, 3])("at parallelism %i", (parallelism) => {
   });
 });
 
+test("a group that leaves HAVING in a later batch is deleted", async () => {
+  const { options, rows } = await create("id INT, v BIGINT", "id");
+  await execute(`CREATE TABLE t (id INT, v BIGINT, ${KEY}) ${options};
+    CREATE TABLE slow (n INT) WITH ('connector' = 'datagen', 'rows-per-second' = '39',
+      'fields.n.kind' = 'sequence', 'fields.n.start' = '1', 'fields.n.end' = '3');
+    INSERT INTO t SELECT n % 2, COUNT(*) FROM slow GROUP BY n % 2 HAVING COUNT(*) = 1`);
+  expect(await rows()).toEqual(["0,1"]);
+});
+
 test("an update that keeps its key is one upsert", async () => {
   const { name, options } = await create("id INT, v INT", "id");
   await execute(

@@ -31,7 +31,7 @@ export class GroupAggregate implements Operator<Row> {
   ) {
     const ttl = (plan.ttl ?? setting.ttl) || undefined;
     this.grouping = new Grouping(plan, setting, { ttl });
-    this.accumulators = setting.context.state.values("groups", { ttl });
+    this.accumulators = setting.context.state.values("groups", { ttl, mayCopy: true });
     this.out = new Emitter(setting.context);
     // Under a TTL an unchanged row is sent again, so that later operators keep it as long as this one does.
     const repeats = ttl !== undefined && plan.changes !== "insert";

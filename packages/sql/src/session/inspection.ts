@@ -98,7 +98,7 @@ async function namesOf(catalog: Catalog, what: string, from: Name | undefined): 
     case "USER FUNCTIONS":
       return own;
     case "FUNCTIONS":
-      return [...scalarFunctionNames(), ...aggregateFunctionNames(), ...own];
+      return [...scalarFunctionNames(), ...aggregateFunctionNames(), ...own].map((name) => name.toLowerCase());
     default: {
       const place = from ? catalog.placeOf(from) : catalog.current;
       await catalog.checkPlace(place, from?.at);

@@ -72,7 +72,7 @@ export function placing<T>(at: Position | undefined, action: () => T): T {
 /** The candidate that `name` most likely misspells. */
 export function nearest(name: string, candidates: Iterable<string>): string | undefined {
   let best: string | undefined;
-  let least = Math.min(4, Math.max(1, Math.ceil(name.length / 3))) + 1;
+  let least = Math.min(4, name.length - 1, Math.ceil(name.length / 3)) + 1;
   for (const candidate of candidates) {
     const gap = distance(name.toLowerCase(), candidate.toLowerCase());
     if (gap < least) [best, least] = [candidate, gap];
