@@ -96,7 +96,7 @@ const MERGED = {
 const CROWDED = { cluster: { sharedData: true, config: { max_running_txn_num_per_db: 4 } }, keyedTables: 2 };
 
 export const ALONE = {
-  "exactly-once V2": { ...tables({}), parallelism: 2 },
+  "exactly-once V2": { ...tables({}), parallelism: 3 },
   "exactly-once V2, slow to publish": tables(
     { format: "csv" },
     { cluster: { config: { sandbox_publish_delay_ms: 400 } } },

@@ -8,7 +8,7 @@ import { campaignOf, SCENARIO_OF } from "./scenarios.js";
 
 const EVENTS = {
   "Batches loaded again from the spool": /again from the spool/,
-  "Old owners turned away": /has taken over|has claimed shard/,
+  "Writes of the head refused": /is refused a write/,
   "Assignments of shards": /Assigned \d+ of/,
 };
 
@@ -44,15 +44,18 @@ async function sweep(suite, runs, first) {
   const count = (run) => {
     for (const [title, table] of Object.entries(tables))
       for (const [name, amount] of run[title]) table[name] = (table[name] ?? 0) + amount;
-    if (++passed % 500 === 0) console.error(`${passed} seeds have passed.`);
+    if (++passed % 250 === 0) console.error(`${passed} seeds have passed.`);
   };
   const share = Math.ceil(runs / availableParallelism());
-  const ends = [];
+  const workers = [];
   for (let from = first; from < first + runs; from += share) {
     const workerData = { suite, from, to: Math.min(from + share, first + runs) };
-    ends.push(once(new Worker(new URL(import.meta.url), { workerData }).on("message", count), "exit"));
+    const resourceLimits = { maxYoungGenerationSizeMb: 96 };
+    workers.push(new Worker(new URL(import.meta.url), { workerData, resourceLimits }).on("message", count));
   }
-  await Promise.all(ends);
+  // An interrupted sweep still says how far it got.
+  process.once("SIGINT", () => workers.map((worker) => worker.terminate()));
+  await Promise.all(workers.map((worker) => once(worker, "exit")));
   for (const [title, table] of Object.entries(tables)) {
     const rows = Object.entries(table).map((row) => `| ${row.join(" | ")} |`);
     console.log([`| ${title} | Count |`, "|---|---:|", ...rows.sort(), ""].join("\n"));

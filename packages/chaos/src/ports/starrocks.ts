@@ -40,14 +40,14 @@ const POINTS: Readonly<Record<string, FaultPoint>> = {
   _stream_load: "stream-load",
 };
 
-/** The sandbox's own logic, with two nodes of each kind, in the time and chance of its caller. */
+/** The sandbox's own logic, by default with two nodes of each kind, in the time and chance of its caller. */
 export function openCluster(
   options: ClusterOptions | undefined,
   { now, sleep }: { now(): number; sleep(ms: number): Promise<void> },
   random: () => number,
 ): Promise<Cluster> {
   const origin = (node: NodeKind, index: number): string => `http://${node}-${index}.invalid:8030`;
-  return Cluster.open({ ...options, frontends: 2, backends: 2, recordCommits: true }, { now, sleep, random, origin });
+  return Cluster.open({ frontends: 2, backends: 2, ...options, recordCommits: true }, { now, sleep, random, origin });
 }
 
 function unanswered(connected: boolean): NetworkError {

@@ -15,6 +15,11 @@ interface SpoolFile {
   discard(): Promise<void>;
 }
 
+/** The CRC-32 of no bytes is 0, so a stretch that damage has zeroed would read as empty chunks. */
+function checksumOf(chunk: Uint8Array): number {
+  return chunk.length === 0 ? 0xffffffff : checksum(chunk);
+}
+
 /** Files of chunks, each behind its length and CRC-32. `owner` is unique among the writers of one epoch. */
 export class SpoolStore {
   private created = 0;
@@ -34,7 +39,7 @@ export class SpoolStore {
       async append(chunk) {
         const header = Buffer.alloc(CHUNK_HEADER);
         header.writeUInt32LE(chunk.length, 0);
-        header.writeUInt32LE(checksum(chunk), 4);
+        header.writeUInt32LE(checksumOf(chunk), 4);
         await file.append(header);
         await file.append(chunk);
         size += CHUNK_HEADER + chunk.length;
@@ -71,7 +76,7 @@ export class SpoolStore {
       const length = header.readUInt32LE(0);
       if (offset + CHUNK_HEADER + length > size) throw damaged(offset);
       const chunk = await read(offset + CHUNK_HEADER, length);
-      if (checksum(chunk) !== header.readUInt32LE(4)) throw damaged(offset);
+      if (checksumOf(chunk) !== header.readUInt32LE(4)) throw damaged(offset);
       yield chunk;
       offset += CHUNK_HEADER + length;
     }

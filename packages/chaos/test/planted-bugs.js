@@ -1,0 +1,172 @@
+// Bugs that the checker must catch. Each replaces methods of the built classes, so production code has no switch.
+import { vi } from "vitest";
+import { FileCommitter } from "../../files/dist/sink/committer.js";
+import { FileWriter } from "../../files/dist/sink/writer.js";
+import { Commits } from "../../runtime/dist/coordinator/commits.js";
+import { Outbox } from "../../runtime/dist/group/outbox.js";
+import { Ownership } from "../../runtime/dist/job/ownership.js";
+import { Gate } from "../../runtime/dist/worker/gate.js";
+import { Worker } from "../../runtime/dist/worker/worker.js";
+import { abortLabel } from "../../sink-starrocks/dist/transactions/abort.js";
+import { StarRocksCommitter } from "../../sink-starrocks/dist/transactions/committer.js";
+import { LabelBook } from "../../sink-starrocks/dist/transactions/labels.js";
+import { Transaction } from "../../sink-starrocks/dist/transactions/transaction.js";
+import { Delivery } from "../../sink-starrocks/dist/writer/delivery.js";
+import { StarRocksWriter } from "../../sink-starrocks/dist/writer/writer.js";
+import { folderStorage, Ledger } from "../../state/dist/index.js";
+
+const FolderStorage = folderStorage("unused").constructor;
+const nothing = async () => {};
+
+/** `replacement` gets the object, the true method bound to it, and the arguments. */
+function replace({ prototype }, name, replacement) {
+  const original = prototype[name];
+  vi.spyOn(prototype, name).mockImplementation(function (...given) {
+    return replacement(this, original.bind(this), ...given);
+  });
+}
+
+const dropPending = (commits, isDropped) =>
+  commits.ledger.update((head) => ({ ...head, pending: head.pending.filter((work) => !isDropped(work)) }));
+
+const outcomeBecomes = (from, to) => () =>
+  replace(StarRocksCommitter, "finishOff", async (_, finishOff, batch, progress, restored) => {
+    const outcome = await finishOff(batch, progress, restored);
+    return outcome === from && progress.stage === "prepared" ? to : outcome;
+  });
+
+const unfenced = () =>
+  replace(Ledger, "write", async (ledger, write, changes) => {
+    ledger.tag = (await ledger.storage.readHead()).tag;
+    return write(changes);
+  });
+
+const V2 = "exactly-once V2";
+const FILES = "windows into files";
+const GROUP = "3 instances, 2 shards, counts";
+
+/** `seed` is one that has caught it. */
+const bug = (scenario, rule, seed, plant) => ({ scenario, rule, seed, plant });
+
+export const BUGS = {
+  "commit before the checkpoint completes": bug(V2, "only-committed", 1, () =>
+    replace(Transaction, "prepare", async ({ link, load }, prepare, rows) => {
+      const label = await prepare(rows);
+      await link.client.transaction("commit", load, label, {});
+      return label;
+    }),
+  ),
+  "abort on exit": bug(V2, "finishes", 16, () => {
+    replace(Delivery, "seal", async (delivery, seal, batch) => {
+      const prepared = await seal(batch);
+      if (prepared) delivery.staged = [...(delivery.staged ?? []), prepared];
+      return prepared;
+    });
+    // An abort alone does no harm, since the rows are loaded again from their spool.
+    replace(Delivery, "close", async ({ staged = [], link, context }, close) => {
+      for (const { handle, spools } of staged) {
+        await abortLabel(link.client, handle, handle.label, 0).catch(nothing);
+        await context.spools.remove(spools[0]);
+      }
+      await close();
+    });
+  }),
+  "no commit on restore": bug(V2, "same-output", 2, () =>
+    replace(Commits, "recover", async (commits, recover) => {
+      await dropPending(commits, () => true);
+      await recover();
+    }),
+  ),
+  "a rescale that drops pending transactions": bug(V2, "same-output", 1, () =>
+    replace(Commits, "recover", async (commits, recover) => {
+      await dropPending(
+        commits,
+        ({ lane }) => lane.startsWith("[") && JSON.parse(lane)[0] >= commits.scope.facts.parallelism,
+      );
+      await recover();
+    }),
+  ),
+  "a reused label": bug("exactly-once V1", "same-output", 2, () =>
+    replace(LabelBook, "seriesOf", (book, seriesOf, database) => {
+      book.context = { ...book.context, epoch: 1 };
+      return seriesOf(database);
+    }),
+  ),
+  "no barrier alignment": bug(FILES, "same-output", 6, () =>
+    replace(Gate, "align", (gate, _, __, barrier) => {
+      gate.barriers = (gate.barriers ?? 0) + 1;
+      if (gate.barriers % gate.channels.length === 0) gate.ready.push(barrier);
+    }),
+  ),
+  "no sync of spools and checkpoints": bug(V2, "finishes", 4, () =>
+    replace(FolderStorage, "create", async (_, create, name) => ({ ...(await create(name)), finish: nothing })),
+  ),
+  "no sync of the head's name": bug(V2, "only-committed", 4, () =>
+    replace(FolderStorage, "replaceHead", (storage, replaceHead, bytes) => {
+      const { disk, root } = storage;
+      storage.disk = { ...disk, syncFolder: (path) => (path === root ? nothing() : disk.syncFolder(path)) };
+      return replaceHead(bytes);
+    }),
+  ),
+  "no sync of staged files": bug(FILES, "finishes", 5, () =>
+    replace(FileWriter, "prepare", (writer, prepare) => {
+      writer.fs = { ...writer.fs, sync: nothing };
+      return prepare();
+    }),
+  ),
+  "a restore that clears committed files away": bug(FILES, "same-output", 4, () =>
+    replace(FileCommitter, "recover", async ({ fs, folder }, recover, pending) => {
+      await fs.remove(`${folder}/odd=0`);
+      await recover(pending);
+    }),
+  ),
+  "a head that any owner can write": bug(V2, "same-output", 3, unfenced),
+  "no sweep of lingering transactions": bug(V2, "nothing-left", 2, () =>
+    replace(StarRocksCommitter, "recover", ({ link }, _, __, notes) =>
+      Promise.all(Object.keys(notes).map((stem) => link.context.note(stem, undefined))),
+    ),
+  ),
+  "an aborted transaction taken for committed": bug(V2, "same-output", 7, outcomeBecomes("redo", "done")),
+  "rows in doubt loaded again": bug(V2, "same-output", 12, outcomeBecomes("stop", "redo")),
+  "rows in doubt thrown away": bug(V2, "rows-kept", 12, () =>
+    replace(StarRocksCommitter, "commit", ({ link }, commit, prepared, attempt) =>
+      commit(prepared, attempt).catch(async (error) => {
+        if (/has forgotten/.test(error.message)) await link.context.spools.remove(prepared.spools[0]);
+        throw error;
+      }),
+    ),
+  ),
+  "an unanswered load sent again, and no check of the counts": bug(V2, "same-output", 3, () => {
+    replace(Transaction, "upload", (_, upload, chunk) => upload(chunk).catch(() => upload(chunk)));
+    replace(Transaction, "checkCounts", nothing);
+  }),
+  "a restore that commits the newest checkpoint first": bug("exactly-once V2, slow to publish", "key-order", 45, () =>
+    replace(Commits, "recover", async (commits, recover) => {
+      await commits.ledger.update((head) => ({ ...head, pending: head.pending.toReversed() }));
+      await recover();
+    }),
+  ),
+  "keyed state left out of a restore": bug(V2, "same-output", 3, () =>
+    replace(Ownership, "fit", (_, fit, manifest, ...rest) =>
+      fit(manifest && { ...manifest, operators: manifest.operators.map((one) => ({ ...one, keyed: [] })) }, ...rest),
+    ),
+  ),
+  "at-least-once with no flush at the barrier": bug("at-least-once V2", "same-output", 4, () =>
+    replace(StarRocksWriter, "prepare", async (_, prepare, checkpoint) =>
+      checkpoint === 2 ? [] : prepare(checkpoint),
+    ),
+  ),
+  "a schema change that doesn't wait for the rows before it": bug(
+    "schema changes, exactly-once",
+    "same-output",
+    1,
+    () =>
+      replace(Worker, "request", (_, request, messageOf) =>
+        messageOf(0).type === "commit-wanted" ? nothing() : request(messageOf),
+      ),
+  ),
+  "a shard that forgets how many letters it has sent": bug(GROUP, "same-output", 3, () =>
+    replace(Outbox, "snapshot", () => undefined),
+  ),
+  "a shard that its old owner can still write": bug(GROUP, "finishes", 33, unfenced),
+};

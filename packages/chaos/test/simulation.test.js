@@ -1,0 +1,97 @@
+import { afterEach, describe, expect, test, vi } from "vitest";
+import { compareOutputs } from "../dist/check/rules.js";
+import { KINDS } from "../dist/faults/kinds.js";
+import { BUGS } from "./planted-bugs.js";
+import { campaignOf, SCENARIO_OF } from "./scenarios.js";
+
+const range = (length, from = 1) => Array.from({ length }, (_, at) => from + at);
+
+afterEach(() => vi.restoreAllMocks());
+
+test("fixed seeds pass in every mode and in groups, and meet every kind of fault", async () => {
+  const met = new Set();
+  for (const [suite, seeds] of Object.entries({ alone: 204, groups: 12 })) {
+    for (const seed of range(seeds)) {
+      const { fired } = await (await campaignOf(SCENARIO_OF[suite](seed))).run(seed);
+      for (const { kind } of fired) met.add(kind);
+    }
+  }
+  expect(met).toEqual(new Set(Object.keys(KINDS)));
+}, 600_000);
+
+test.each(["rejected rows", "windows into files", "3 instances, 2 shards, counts"])(
+  "a seed gives one trace, and another seed another: %s",
+  async (name) => {
+    const campaign = await campaignOf(name);
+    const traceOf = async (seed) => (await campaign.run(seed)).trace.join("\n");
+    const first = await traceOf(5);
+    expect(await traceOf(6)).not.toBe(first);
+    expect(await traceOf(5)).toBe(first);
+  },
+);
+
+describe("the checker catches, within 200 seeds,", () => {
+  test.each(Object.entries(BUGS))("%s", async (_, { scenario, rule, seed, plant }) => {
+    const campaign = await campaignOf(scenario);
+    plant();
+    // The seed that caught it last goes first, to save time.
+    for (const each of new Set([seed, ...range(200)])) {
+      if ((await campaign.attempt(each)).violation?.rule === rule) return;
+    }
+    expect.fail(`No seed breaks ${rule}.`);
+  });
+});
+
+test("a failure's faults are shrunk to those that it needs, and replay it", async () => {
+  const campaign = await campaignOf("exactly-once V2");
+  BUGS["no commit on restore"].plant();
+  const crash = { kind: "crash", at: "commit", nth: 1 };
+  const noise = [
+    { kind: "slow-link", at: "ack", ms: 20 },
+    { kind: "lost-reply", at: "load" },
+    { kind: "server-restart", at: "barrier", nth: 7 },
+  ];
+  const failure = await campaign.run(1, [...noise, crash]).catch((error) => error);
+  expect(failure).toMatchObject({ seed: 1, rule: "same-output", faults: [crash] });
+  expect((await campaign.run(1, failure.faults).catch((error) => error)).message).toBe(failure.message);
+});
+
+test("at-least-once may repeat a row, and may not lose one, invent one or take one back", () => {
+  const outputs = (rows, seen = rows) => new Map([["t", { guarantee: "at-least-once", rows, seen }]]);
+  const rulesOf = (...found) => compareOutputs(outputs(["a", "b"]), outputs(...found)).map(({ rule }) => rule);
+  expect(rulesOf(["b", "a", "a"])).toEqual([]);
+  expect(rulesOf(["a"])).toEqual(["same-output"]);
+  expect(rulesOf(["a", "b", "c"])).toEqual(["same-output"]);
+  expect(rulesOf(["a", "b"], ["a", "b", "a"])).toEqual(["stays-visible"]);
+});
+
+// A seed's own faults move whenever the job's calls change, so each is kept with the faults that it shrank to.
+describe("a bug that the simulator found stays fixed:", () => {
+  async function replay(name, seed, faults) {
+    const { fired, timeline } = await (await campaignOf(name)).run(seed, faults);
+    expect(fired).toHaveLength(faults.length);
+    return timeline.join("\n");
+  }
+
+  test("an answer about rows in doubt made a finished job count as changed", async () => {
+    const timeline = await replay("exactly-once V2, slow to publish", 397, [
+      { kind: "long-outage", at: "commit", nth: 10, when: "after" },
+    ]);
+    expect(timeline).toContain("operator: answers");
+  });
+
+  test("a power cut took a state folder whose making had been interrupted", async () => {
+    await replay("rejected rows", 1144, [
+      { kind: "disk-error", at: "sync" },
+      { kind: "crash", at: "commit", nth: 5, when: "after", ms: 200 },
+      { kind: "power-loss", at: "recovery", nth: 3, ms: 10 },
+    ]);
+  });
+
+  test("a load that arrived twice was committed twice, when the reply to prepare was lost", async () => {
+    await replay("exactly-once V2, slow to publish", 3, [
+      { kind: "repeated-request", at: "load" },
+      { kind: "lost-reply", at: "prepare" },
+    ]);
+  });
+});
