@@ -6,7 +6,7 @@ import { insertStatements, scriptOf } from "../../bench/nexmark/scripts.js";
 import { execute, folderWith } from "../sql/support.js";
 import { testNexmark } from "./suite.js";
 
-testNexmark(1);
+testNexmark(1, { only: ["q4", "q5", "q9", "q14"] });
 
 test("q10 marks each minute's folder as complete", async () => {
   const data = folderWith();

@@ -3,13 +3,14 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { writeEvents } from "../../bench/nexmark/events.js";
+import { QUERIES } from "../../bench/nexmark/scripts.js";
 import { execute, folderWith } from "../sql/support.js";
 import { checkedScript, INPUTS, summaryOf } from "./inputs.js";
 
 const flink = JSON.parse(readFileSync(new URL("fixtures/flink.json", import.meta.url), "utf8"));
 
-/** Compares every query with Flink. `rowsOf` runs one. */
-export function testNexmark(parallelism, rowsOf = (result) => result.rows({ text: true })) {
+/** Compares the queries with Flink: all, or `only` some. `rowsOf` runs one. */
+export function testNexmark(parallelism, { only = QUERIES, rowsOf = (result) => result.rows({ text: true }) } = {}) {
   const folder = mkdtempSync(join(tmpdir(), "tailrace-nexmark-"));
   afterAll(() => rmSync(folder, { recursive: true, force: true }));
   const run = async (name, input) =>
@@ -17,7 +18,7 @@ export function testNexmark(parallelism, rowsOf = (result) => result.rows({ text
 
   for (const [input, { events, queries }] of Object.entries(INPUTS)) {
     writeEvents(join(folder, input), { ...events, parts: parallelism });
-    test.each(queries)(`%s over ${input} gives Flink's result`, async (name) => {
+    test.each(queries.filter((name) => only.includes(name)))(`%s over ${input} gives Flink's result`, async (name) => {
       const result = await run(name, input);
       const columns = result.columns.map((column) => column.name);
       expect(flink[input][name].rows).toBeGreaterThan(0);
