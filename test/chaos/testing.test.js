@@ -1,10 +1,11 @@
-import { defineJob, fromArray, generate } from "tailrace";
+import { csv, defineJob, fileSink, fromArray, generate, print, t } from "tailrace";
 import { ChaosFailure, simulateFaults } from "tailrace/testing";
 import { expect, test } from "vitest";
 
 const example = (name) => new URL(`../../examples/chaos/${name}.ts`, import.meta.url);
 const numbers = fromArray(Array.from({ length: 32 }, (_, id) => ({ id })));
 const printing = (shape, source = numbers) => defineJob("job", (job) => void shape(job.from(source)).print());
+const into = (sink) => defineJob("job", (job) => void job.from(numbers).to(sink));
 const afterThirdPrepare = { faults: [{ kind: "crash", at: "prepare", nth: 3, when: "after" }] };
 
 test("a named fault point fires once, where it says", async () => {
@@ -69,7 +70,15 @@ test("a result that depends on the parallelism is tested without rescaling", asy
   expect(faults.rescale).toBeUndefined();
 });
 
-const into = (sink) => defineJob("job", (job) => void job.from(numbers).to(sink));
+test("the headers of CSV files are not taken for repeated rows", async () => {
+  const sink = fileSink("never-written", { format: csv(t.row({ id: t.int() })) });
+  expect(await simulateFaults(into(sink), { runs: 5 })).toMatchObject({ runs: 5 });
+});
+
+test("a mistake in the setup is named", async () => {
+  await expect(simulateFaults(into(print()), { setup: "CREATE NOTHING" })).rejects.toThrow(/refuses.* of the setup/);
+});
+
 const asking = { ...numbers, splits: (context) => context.service({ name: "billing", create: expect.unreachable }) };
 
 test.each([

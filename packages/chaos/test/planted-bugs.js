@@ -77,7 +77,7 @@ export const BUGS = {
       await recover();
     }),
   ),
-  "a rescale that drops pending transactions": bug(V2, "same-output", 1, () =>
+  "a rescale that drops pending transactions": bug(V2, "same-output", 4, () =>
     replace(Commits, "recover", async (commits, recover) => {
       await dropPending(
         commits,
@@ -101,7 +101,7 @@ export const BUGS = {
   "no sync of spools and checkpoints": bug(V2, "finishes", 4, () =>
     replace(FolderStorage, "create", async (_, create, name) => ({ ...(await create(name)), finish: nothing })),
   ),
-  "no sync of the head's name": bug(V2, "only-committed", 4, () =>
+  "no sync of the head's name": bug(V2, "only-committed", 8, () =>
     replace(FolderStorage, "replaceHead", (storage, replaceHead, bytes) => {
       const { disk, root } = storage;
       storage.disk = { ...disk, syncFolder: (path) => (path === root ? nothing() : disk.syncFolder(path)) };
@@ -114,19 +114,19 @@ export const BUGS = {
       return prepare();
     }),
   ),
-  "a restore that clears committed files away": bug(FILES, "same-output", 4, () =>
+  "a restore that clears committed files away": bug(FILES, "same-output", 5, () =>
     replace(FileCommitter, "recover", async ({ fs, folder }, recover, pending) => {
       await fs.remove(`${folder}/odd=0`);
       await recover(pending);
     }),
   ),
-  "a head that any owner can write": bug(V2, "same-output", 3, unfenced),
+  "a head that any owner can write": bug(V2, "same-output", 47, unfenced),
   "no sweep of lingering transactions": bug(V2, "nothing-left", 2, () =>
     replace(StarRocksCommitter, "recover", ({ link }, _, __, notes) =>
       Promise.all(Object.keys(notes).map((stem) => link.context.note(stem, undefined))),
     ),
   ),
-  "an aborted transaction taken for committed": bug(V2, "same-output", 7, outcomeBecomes("redo", "done")),
+  "an aborted transaction taken for committed": bug(V2, "same-output", 12, outcomeBecomes("redo", "done")),
   "rows in doubt loaded again": bug(V2, "same-output", 12, outcomeBecomes("stop", "redo")),
   "rows in doubt thrown away": bug(V2, "rows-kept", 12, () =>
     replace(StarRocksCommitter, "commit", ({ link }, commit, prepared, attempt) =>
@@ -136,17 +136,17 @@ export const BUGS = {
       }),
     ),
   ),
-  "an unanswered load sent again, and no check of the counts": bug(V2, "same-output", 3, () => {
+  "an unanswered load sent again, and no check of the counts": bug(V2, "same-output", 83, () => {
     replace(Transaction, "upload", (_, upload, chunk) => upload(chunk).catch(() => upload(chunk)));
     replace(Transaction, "checkCounts", nothing);
   }),
-  "a restore that commits the newest checkpoint first": bug("exactly-once V2, slow to publish", "key-order", 45, () =>
+  "a restore that commits the newest checkpoint first": bug("exactly-once V2, slow to publish", "same-output", 45, () =>
     replace(Commits, "recover", async (commits, recover) => {
       await commits.ledger.update((head) => ({ ...head, pending: head.pending.toReversed() }));
       await recover();
     }),
   ),
-  "keyed state left out of a restore": bug(V2, "same-output", 3, () =>
+  "keyed state left out of a restore": bug(V2, "same-output", 2, () =>
     replace(Ownership, "fit", (_, fit, manifest, ...rest) =>
       fit(manifest && { ...manifest, operators: manifest.operators.map((one) => ({ ...one, keyed: [] })) }, ...rest),
     ),

@@ -65,6 +65,14 @@ test("at-least-once may repeat a row, and may not lose one, invent one or take o
   expect(rulesOf(["a", "b"], ["a", "b", "a"])).toEqual(["stays-visible"]);
 });
 
+test("a key may skip versions, and may not go back to an earlier one", () => {
+  const outputs = (...versions) =>
+    new Map([["t", { guarantee: "exactly-once", rows: ["v4"], seen: [], versions: new Map([["k", versions]]) }]]);
+  const clean = outputs("v1", "v3", "v4");
+  expect(compareOutputs(clean, outputs("v2", "v3", "v3", "v4"))).toEqual([]);
+  expect(compareOutputs(clean, outputs("v3", "v1", "v4"))).toMatchObject([{ rule: "key-order" }]);
+});
+
 // A seed's own faults move whenever the job's calls change, so each is kept with the faults that it shrank to.
 describe("a bug that the simulator found stays fixed:", () => {
   async function replay(name, seed, faults) {

@@ -78,10 +78,14 @@ export function garble(response, random) {
     () => ({ body: JSON.stringify(pick(JUNK)) }),
     () => ({ body: "[".repeat(20_000) }),
     () => ({ status: pick([0, 204, 301, 307, 400, 404, 429, 500, 503]) }),
-    () => ({ status: 307, location: pick(["", "/", "http://", "ftp://frontend-0:1/", "http://frontend-9:1/", "//"]) }),
+    () => ({
+      status: 307,
+      location: pick(["", "/", "http://", "ftp://frontend-0.invalid:1/", "http://frontend-9.invalid:1/", "//"]),
+    }),
     () => edit((fields, name) => delete fields[name]),
     () => edit((fields, name) => Object.assign(fields, { [name]: pick(JUNK) })),
-    () => edit((fields) => Object.assign(fields, { ErrorURL: pick([...JUNK, "http://", "http://frontend-9:1/"]) })),
+    () =>
+      edit((fields) => Object.assign(fields, { ErrorURL: pick([...JUNK, "http://", "http://frontend-9.invalid:1/"]) })),
   ]);
   return { ...response, ...damage() };
 }

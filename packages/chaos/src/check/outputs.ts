@@ -10,6 +10,8 @@ export interface Output {
   readonly rows: readonly string[];
   /** Every row that was ever visible. */
   readonly seen: readonly string[];
+  /** The line that all of a folder's CSV files begin with. */
+  readonly header?: string;
   /** For a Primary Key table: what each key held after each load that touched it. */
   readonly versions?: ReadonlyMap<string, readonly string[]>;
 }
@@ -89,7 +91,7 @@ function linesOf(bytes: Buffer): string[] {
   return bytes.length === 0 ? [] : bytes.toString().replace(/\n$/, "").split("\n");
 }
 
-/** How rows fall into files depends on timing, so only their folder counts, and a CSV header does not. */
+/** How rows fall into files depends on timing, so only their folder counts. */
 export function fileOutputs({ witness, disk }: World): Outputs {
   const outputs: Outputs = new Map();
   type Published = [string, Sighting & { readonly bytes: Buffer }];
@@ -98,11 +100,12 @@ export function fileOutputs({ witness, disk }: World): Outputs {
     const header = basename(files[0][0]).endsWith(".csv") && firsts.size === 1 ? [...firsts][0] : undefined;
     const rowsOf = (path: string, bytes: Buffer | undefined): string[] => {
       const partition = relative(folder, dirname(path));
-      const lines = bytes ? linesOf(bytes).slice(header !== undefined && files.length > 1 ? 1 : 0) : [];
+      const lines = bytes ? linesOf(bytes) : [];
       return partition ? lines.map((line) => `${partition}: ${line}`) : lines;
     };
     outputs.set(folder, {
       guarantee: "exactly-once",
+      header,
       rows: files.flatMap(([path]) => rowsOf(path, disk.names.get(path)?.bytes)),
       seen: files.flatMap(([path, { bytes }]) => rowsOf(path, bytes)),
     });

@@ -74,6 +74,14 @@ function keyOrder(name: string, clean: Output, found: Output): Violation | undef
   return undefined;
 }
 
+/** There are as many headers as files, which depends on timing. */
+function withoutHeader(output: Output, header: string | undefined): Output {
+  const isRow = (line: string): boolean => line !== header && !line.endsWith(`: ${header}`);
+  return header === undefined
+    ? output
+    : { ...output, rows: output.rows.filter(isRow), seen: output.seen.filter(isRow) };
+}
+
 export interface Leniency {
   /** The job's order per key differs between clean runs. */
   readonly unordered?: boolean;
@@ -86,7 +94,9 @@ export function compareOutputs(clean: Outputs, found: Outputs, { unordered, stra
   return [...new Set([...clean.keys(), ...found.keys()])].flatMap((name) => {
     const { guarantee, versions } = (clean.get(name) ?? found.get(name)) as Output;
     if (guarantee === "none" || (guarantee === "at-least-once" && versions && stragglers)) return [];
-    const [expected, actual] = [clean, found].map((outputs) => outputs.get(name) ?? { ...EMPTY, guarantee });
+    const [expected, actual] = [clean, found].map((outputs) =>
+      withoutHeader(outputs.get(name) ?? { ...EMPTY, guarantee }, clean.get(name)?.header),
+    );
     return checks.flatMap((check) => check(name, expected, actual) ?? []);
   });
 }

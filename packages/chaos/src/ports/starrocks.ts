@@ -1,4 +1,4 @@
-import { InvalidJobError } from "#rows";
+import { InvalidJobError, messageOf } from "#rows";
 import {
   Cluster,
   type ClusterOptions,
@@ -48,6 +48,13 @@ export function openCluster(
 ): Promise<Cluster> {
   const origin = (node: NodeKind, index: number): string => `http://${node}-${index}.invalid:8030`;
   return Cluster.open({ frontends: 2, backends: 2, ...options, recordCommits: true }, { now, sleep, random, origin });
+}
+
+export async function runSetup(cluster: Pick<Cluster, "query">, setup: string | undefined): Promise<void> {
+  if (!setup?.trim()) return;
+  await cluster.query(setup).catch((error: unknown) => {
+    throw new InvalidJobError(`StarRocks refuses a statement of the setup: ${messageOf(error)}`);
+  });
 }
 
 function unanswered(connected: boolean): NetworkError {

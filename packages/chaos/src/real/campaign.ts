@@ -8,7 +8,7 @@ import { nothingLeft, runningLabels } from "../check/conduct.js";
 import { noteGuarantee, quoted, tableOutputs } from "../check/outputs.js";
 import { compareOutputs } from "../check/rules.js";
 import { ChaosFailure } from "../failure.js";
-import { REDIRECTION } from "../ports/starrocks.js";
+import { REDIRECTION, runSetup } from "../ports/starrocks.js";
 import { HOW_TO_BOUND, MOST_ROWS } from "../run/paced.js";
 import { checkSource } from "../run/stand-ins.js";
 import { type ChaosOptions, checkSeeds } from "../simulation.js";
@@ -65,7 +65,7 @@ async function runOnce(options: RealOptions, guarantees: Map<string, Guarantee>,
   const sandbox = await startSandbox({ ...options.cluster, recordCommits: true });
   const proxy = await startFaultProxy({ loadUrl: sandbox.loadUrl, seed, ...(lifetime === undefined && { rate: 0 }) });
   try {
-    if (options.setup) await sandbox.query(options.setup);
+    await runSetup(sandbox, options.setup);
     const settings = [`starrocks.sandbox.load-url=${proxy.loadUrl}`, `starrocks.sandbox.jdbc-url=${sandbox.jdbcUrl}`];
     const command = [...options.command, "--state", state, ...settings.flatMap((setting) => ["--set", setting])];
     const { kills, pauses, lastLife } = await (lifetime === undefined

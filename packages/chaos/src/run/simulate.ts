@@ -5,7 +5,7 @@ import type { Violation } from "../check/rules.js";
 import type { Reached } from "../faults/injector.js";
 import type { Fault, FaultPoint } from "../faults/kinds.js";
 import { SimulatedKafka } from "../ports/kafka.js";
-import { openCluster } from "../ports/starrocks.js";
+import { openCluster, runSetup } from "../ports/starrocks.js";
 import { World } from "../world/world.js";
 import { Pacer } from "./paced.js";
 import { StandIns } from "./stand-ins.js";
@@ -53,7 +53,7 @@ export async function simulate(scenario: Scenario, seed: number, faults: readonl
   const world = new World(seed, faults);
   const { scheduler, witness, injector, trace, timeline } = world;
   const cluster = await openCluster(scenario.cluster, scheduler, world.random.next);
-  if (scenario.setup) await cluster.query(scenario.setup);
+  await runSetup(cluster, scenario.setup);
   const pacer = new Pacer(world, scenario.sliceRows, scenario.splitsFor);
   const standIns = new StandIns(world, pacer);
   const supervisor = new Supervisor(
