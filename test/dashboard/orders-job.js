@@ -3,7 +3,7 @@ import { existsSync, rmSync } from "node:fs";
 import { count, defineJob, generate, PermanentError, starrocks, sum, t, tumbling } from "tailrace";
 
 const CITIES = ["Lisbon", "Oslo", "Kyoto", "Quito", "Accra"];
-const Revenue = t.row({ city: t.string(), start: t.bigint(), orders: t.int(), cents: t.bigint() });
+const Revenue = t.row({ city: t.string(), start: t.instant(), orders: t.int(), cents: t.bigint() });
 /** Added to every name and message. */
 const mark = process.env.ORDERS_MARK ?? "";
 
@@ -48,7 +48,7 @@ export default defineJob("orders", (job) => {
         database: "shop",
         table: "revenue",
         schema: Revenue,
-        toRow: ({ key, start, orders, cents }) => ({ city: key, start, orders, cents }),
+        toRow: ({ key, windowStart, orders, cents }) => ({ city: key, start: windowStart, orders, cents }),
       }),
     );
   job.deadLetters().to(discard);

@@ -4,6 +4,7 @@ import { InvalidJobError } from "#rows";
 import { register as chaos } from "./commands/chaos.js";
 import { register as control } from "./commands/control.js";
 import { register as doctor } from "./commands/doctor.js";
+import { register as init } from "./commands/init.js";
 import { register as inspect } from "./commands/inspect.js";
 import { register as run } from "./commands/run.js";
 import { register as sandbox } from "./commands/sandbox.js";
@@ -11,7 +12,7 @@ import { register as sql } from "./commands/sql.js";
 import { register as verify } from "./commands/verify.js";
 import { reportFailure } from "./output/log.js";
 
-const COMMANDS = [run, sql, sandbox, control, inspect, doctor, chaos, verify];
+const COMMANDS = [init, run, sql, sandbox, control, inspect, doctor, chaos, verify];
 
 function exitStatusOf(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;

@@ -1,6 +1,7 @@
 export { type FileStat, type FileSystem, fileSystem, type OpenFile } from "./file-system.js";
 export * from "./format.js";
 export { type CsvFileOptions, type CsvOptions, csv, csvFormat } from "./formats/csv.js";
+export { layoutByHeader } from "./formats/csv-header.js";
 export { type JsonOptions, json, jsonFormat } from "./formats/json.js";
 export { lines } from "./formats/lines.js";
 export { DEFAULT_PARTITION, partitionsOf } from "./partitions.js";

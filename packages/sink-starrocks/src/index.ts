@@ -1,7 +1,8 @@
 export { type CatalogContext, StarRocksCatalog } from "./catalog/catalog.js";
 export { parseColumnType, sqlTypeOf } from "./catalog/column-types.js";
 export type { ColumnDefinition, TableChange, TableDefinition } from "./catalog/ddl.js";
-export type { ColumnInfo, TableInfo, TableModel } from "./catalog/describe.js";
+export { createTableSql, definitionOf } from "./catalog/ddl.js";
+export { type ColumnInfo, isSketch, type TableInfo, type TableModel } from "./catalog/describe.js";
 export type { Projection, Scan } from "./catalog/reading.js";
 export { keysSql, literalOf, rowReader, scanSql } from "./catalog/reading.js";
 export { quoteName, quoteTable, quoteText } from "./catalog/sql-text.js";

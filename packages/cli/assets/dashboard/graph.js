@@ -42,13 +42,13 @@ function cardOf(operator) {
     .flatMap(([term, value, tone]) => [html("dt", { class: "quiet" }, term), html("dd", { "data-tone": tone }, value)]);
   const pressure = html("div", { class: "pressure", "data-tone": tone });
   pressure.style.setProperty("--share", share);
-  const about = target ?? (kind === "operator" ? name : kind);
+  const about = kind === "dead-letters" ? "from every operator" : (target ?? name);
   const after = operator.inputs.length > 0 ? `, after ${operator.inputs.join(" and ")}` : "";
   return html(
     "article",
     { class: "operator", "data-kind": kind, "aria-label": id + after },
-    html("h3", { title: id }, id),
-    html("p", { class: "quiet", title: about }, about),
+    html("h3", {}, id),
+    html("p", { class: "quiet" }, about),
     html("dl", {}, ...terms),
     emits ? pressure : "",
   );
@@ -84,13 +84,19 @@ function drawEdges() {
 export function showGraph(operators) {
   const depths = depthsOf(operators);
   const columns = [];
+  const lastRows = [];
   placed = new Map();
   for (const operator of operators) {
     const [depth, card] = [depths.get(operator.id), cardOf(operator)];
     columns[depth] ??= html("div", { class: "layer" });
     columns[depth].append(card);
-    placed.set(operator.id, { inputs: operator.inputs, depth, card });
+    // Level with its first input where there is room, which keeps a chain straight.
+    const row = Math.max((lastRows[depth] ?? 0) + 1, placed.get(operator.inputs[0])?.row ?? 1);
+    lastRows[depth] = row;
+    card.style.gridRow = row;
+    placed.set(operator.id, { inputs: operator.inputs, depth, row, card });
   }
+  layers.style.setProperty("--rows", Math.max(1, ...lastRows.flat()));
   layers.replaceChildren(...columns.flat());
   drawEdges();
 }

@@ -55,7 +55,8 @@ function keyColumnsOf(definition: TableDefinition): ColumnDefinition[] {
   });
 }
 
-export function createTableSql(definition: TableDefinition): string {
+/** `gap` goes between columns and between clauses. */
+export function createTableSql(definition: TableDefinition, gap: " " | "\n" = " "): string {
   const { primaryKey, partitionBy, buckets, properties = {}, comment } = definition;
   const keys = keyColumnsOf(definition);
   if (keys.length === 0) {
@@ -69,8 +70,9 @@ export function createTableSql(definition: TableDefinition): string {
   ];
   const keyList = keys.map(({ name }) => quoteName(name)).join(", ");
   const settings = Object.entries(properties).map(([name, value]) => `${quoteText(name)} = ${quoteText(value)}`);
+  const list = gap === " " ? columns.map(columnSql).join(", ") : `\n  ${columns.map(columnSql).join(",\n  ")}\n`;
   return [
-    `CREATE TABLE IF NOT EXISTS ${quoteTable(definition)} (${columns.map(columnSql).join(", ")})`,
+    `CREATE TABLE IF NOT EXISTS ${quoteTable(definition)} (${list})`,
     `${primaryKey?.length ? "PRIMARY" : "DUPLICATE"} KEY (${keyList})`,
     comment && `COMMENT ${quoteText(comment)}`,
     partitionBy?.length && `PARTITION BY (${partitionBy.map(quoteName).join(", ")})`,
@@ -79,7 +81,7 @@ export function createTableSql(definition: TableDefinition): string {
     settings.length && `PROPERTIES (${settings.join(", ")})`,
   ]
     .filter(Boolean)
-    .join(" ");
+    .join(gap);
 }
 
 export function definitionOf(name: TableName, schema: Schema, primaryKey?: readonly string[]): TableDefinition {

@@ -1,0 +1,10 @@
+CREATE DATABASE IF NOT EXISTS web;
+
+CREATE TABLE IF NOT EXISTS web.page_views (
+  page VARCHAR(1024) NOT NULL,
+  `minute` DATETIME NOT NULL,
+  views INT NOT NULL,
+  users INT NOT NULL
+)
+PRIMARY KEY (page, `minute`)
+DISTRIBUTED BY HASH (page);
