@@ -114,10 +114,12 @@ test.each(SERVERS)(
     const isHandedOver = () => loaded().some((row) => row.note === "last");
 
     let writing = true;
+    let share = 0;
     const connection = await server.connect({ database: "shop" });
     const statements = [];
     const writes = (async () => {
-      for (; writing; await sleep(40)) {
+      // Past its share for a run it only trickles, so that a slow machine doesn't fall ever further behind.
+      for (; writing; await sleep(--share > 0 ? 40 : 600)) {
         await connection.query(statements.shift() ?? `BEGIN; ${writer.change()}; ${writer.change()}; COMMIT`);
         if (statements.length === 0 && writer.due > writer.done) statements.push(writer.alteration(writer.done++));
       }
@@ -127,6 +129,7 @@ test.each(SERVERS)(
     const random = seeded(11);
     for (let run = 0; run < KILLS; run++) {
       const job = file.run(["--parallelism", String(1 + (run % 8 === 7))]);
+      share = 40;
       const moment = ["prepare", "commit", "altering", "commit", "altered", "load"][run % 6];
       // However slow the machine, half the kills come after the hand-over.
       if (run === KILLS / 2 - 1) await whileRunning(job, () => expect(isHandedOver()).toBe(true));
