@@ -19,7 +19,8 @@ export interface Following {
 }
 
 const ENDS = ["FINISHED", "FAILED", "CANCELED"];
-const SAVEPOINTS = "execution.checkpointing.savepoint-dir";
+/** A job that is starting or restarting can't take a savepoint yet. */
+const TOO_EARLY = /Not all required tasks are currently running|for initializing job/;
 const CAUSE_TIMEOUT_MS = 10_000;
 
 export class FlinkJob {
@@ -45,26 +46,30 @@ export class FlinkJob {
   }
 
   async stop(): Promise<void> {
-    const { gateway, savepointDir, pollMs, log } = this.following;
-    const savepoint = savepointDir === undefined ? undefined : { [SAVEPOINTS]: savepointDir };
-    const settings = {
-      ...this.settings,
-      ...savepoint,
-      "client.timeout": this.settings["execution.checkpointing.timeout"] ?? "10 min",
-    };
-    try {
-      const { rows } = await gateway.execute(`STOP JOB '${this.id}'${savepoint ? " WITH SAVEPOINT" : ""}`, settings);
-      if (savepoint) {
-        log({ level: "info", message: `To go on from here, add --set execution.state-recovery.path=${rows[0][0]}` });
-      }
-    } catch (error) {
+    const { pollMs, patienceMs } = this.following;
+    for (const deadline = Date.now() + patienceMs; ; await sleep(pollMs)) {
+      const problem = await this.askToStop().then(() => undefined, messageOf);
+      if (problem === undefined) break;
       // It may have ended by itself in the meantime.
       await this.check();
       if (this.ended) return;
-      throw new Error(`Flink job ${this.id} could not be stopped, and may still be running. ${messageOf(error)}`);
+      if (!TOO_EARLY.test(problem) || Date.now() >= deadline) {
+        throw new Error(`Flink job ${this.id} could not be stopped, and may still be running. ${problem}`);
+      }
     }
     for (await this.look(); !this.ended; await this.look()) await sleep(pollMs);
     if (this.state === "FAILED") await this.check();
+  }
+
+  private async askToStop(): Promise<void> {
+    const { gateway, savepointDir, log } = this.following;
+    if (savepointDir === undefined) return void (await gateway.execute(`STOP JOB '${this.id}'`, this.settings));
+    const { rows } = await gateway.execute(`STOP JOB '${this.id}' WITH SAVEPOINT`, {
+      ...this.settings,
+      "execution.checkpointing.savepoint-dir": savepointDir,
+      "client.timeout": this.settings["execution.checkpointing.timeout"] ?? "10 min",
+    });
+    log({ level: "info", message: `To go on from here, add --set execution.state-recovery.path=${rows[0][0]}` });
   }
 
   private async look(): Promise<void> {

@@ -223,6 +223,19 @@ describe("stops", () => {
     expect(statements().slice(2)).toEqual([BOUNDED, `STOP JOB '${FIRST}'`]);
   });
 
+  test("with a savepoint once the job is able to take one", async () => {
+    let refusals = 0;
+    const { error, log } = await run(BOUNDED, {
+      states: running,
+      stopOn: /Submitted/,
+      flags: { savepointDir: "s3://bucket" },
+      fault: ({ statement }) =>
+        statement?.startsWith("STOP") && refusals++ < 2 && refusal("Not all required tasks are currently running."),
+    });
+    expect(error).toBeUndefined();
+    expect(log).toContain("s3://bucket/savepoint-1");
+  });
+
   test("and doesn't cancel a job whose savepoint failed", async () => {
     const { error, statements } = await run(BOUNDED, {
       states: running,
