@@ -73,6 +73,14 @@ test("no error or listing shows a password", async () => {
   expect(String(await rowsOf(`${table} SHOW CREATE TABLE t`))).toContain("'password' = '******'");
 });
 
+test.each(["format.basic-auth.user-info", "properties.ssl.keystore.key"])(
+  "an error hides all lines of %s",
+  async (key) => {
+    const { message } = await failureOf(`CREATE TABLE t (a INT) WITH ('${key}' = 'one\nhunter2' 'x')`);
+    expect(message).toContain("*******' 'x'");
+  },
+);
+
 test("names and text reach generated code only as data", async () => {
   const name = `x]); throw 1; /* \${a} \\ "`;
   const rows = await rowsOf(

@@ -13,13 +13,13 @@ export interface Position {
 }
 
 const EXCERPT_MARGIN = 60;
-const SECRET_KEY = "password|secret|token|jaas|credential|access[-._]?key";
-const SECRET_OPTION = new RegExp(`((?:${SECRET_KEY})[\\w.-]{0,80}'?\\s*=?\\s*')((?:[^'\\n]|'')*)`, "gi");
+const SECRET_KEY = "password|secret|token|jaas|credential|access[-._]?key|user-info|keystore\\.key";
+const SECRET_OPTION = new RegExp(`((?:${SECRET_KEY})[\\w.-]{0,80}'?\\s*=\\s*')((?:[^']|'')*)`, "gi");
 const SECRET_IN_URL = /([?&;]password=|:\/\/[^\s:/@']{1,200}:(?=[^\s@'/]{1,200}@))([^\s&;'@]*)/gi;
 
 /** Overwrites passwords with as many stars, so that a caret stays under its column. */
 export function maskSecrets(text: string): string {
-  const mask = (_: string, before: string, secret: string): string => before + "*".repeat(secret.length);
+  const mask = (_: string, before: string, secret: string): string => before + secret.replace(/[^\n]/g, "*");
   return text.replace(SECRET_OPTION, mask).replace(SECRET_IN_URL, mask);
 }
 
