@@ -70,6 +70,7 @@ test.each([
 test("no error or listing shows a password", async () => {
   const table = "CREATE TABLE t (a INT) WITH ('connector' = 'jdbc', 'password' = 'hunter2', 'urll' = 'x');";
   expect((await failureOf(`${table} SELECT * FROM t`)).message).not.toContain("hunter2");
+  expect((await failureOf(table.replace("'password' =", "'password'"))).message).not.toContain("hunter2");
   expect(String(await rowsOf(`${table} SHOW CREATE TABLE t`))).toContain("'password' = '******'");
 });
 
