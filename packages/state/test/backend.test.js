@@ -50,6 +50,22 @@ test("checkpoints write only what changed, and storage stays near the live state
   }
 });
 
+test("state that only grows is not rewritten, until its keys are", async () => {
+  const cluster = new Cluster();
+  const values = (await cluster.start()).values("values");
+  async function write(round) {
+    for (const key of upTo(1000)) values.put(round * 1000 + key, noise([round, key]));
+    await cluster.checkpoint();
+    await settle();
+  }
+  for (const round of upTo(5)) await write(round);
+  const [base] = cluster.files;
+  for (const round of upTo(5)) await write(5 + round);
+  expect(cluster.files[0]).toEqual(base);
+  for (const round of upTo(7)) await write(round);
+  expect(cluster.files[0]).not.toEqual(base);
+});
+
 test("deletions free storage", async () => {
   const cluster = new Cluster();
   const values = (await cluster.start()).values("values");

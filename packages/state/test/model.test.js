@@ -122,6 +122,10 @@ class Run {
       if (deleting) {
         maps.delete(key, entry, scope);
         map.delete(entry);
+      } else if (left % 3 === 0) {
+        const [item, isNew] = [this.newItem(), !(map.has(entry) && this.isLive(map.get(entry)))];
+        strictEqual(maps.add(key, entry, item[0], scope), isNew);
+        if (isNew) map.set(entry, item);
       } else {
         map.set(entry, this.newItem());
         maps.put(key, entry, map.get(entry)[0], scope);

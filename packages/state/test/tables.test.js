@@ -166,3 +166,17 @@ describe.each(BUDGETS)("restored into a cache of %i bytes", (memory) => {
     }
   });
 });
+
+test("a list that is checkpointed unread keeps its full pages as bytes, and reads back the same", async () => {
+  const cluster = new Cluster();
+  const lists = (await cluster.start()).lists("lists");
+  const items = Array.from({ length: 1000 }, (_, n) => [n, `item ${n}`, n % 2 ? null : 2n ** 70n]);
+  for (const [index, item] of items.entries()) {
+    lists.append("key", item);
+    if (index % 300 === 0) await cluster.checkpoint();
+  }
+  await cluster.checkpoint();
+  expect(lists.cells.get("key", undefined, 1).items).toEqual([]);
+  expect([...lists.items("key")]).toEqual(items);
+  expect([...(await cluster.start()).lists("lists").items("key")]).toEqual(items);
+});

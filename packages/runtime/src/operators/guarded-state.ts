@@ -41,7 +41,7 @@ export function guardedState(context: OperatorContext): KeyedState {
   return {
     values: (name, options) => guard(state.values(name, options), ["get", "put", "delete"]),
     lists: (name, options) => guard(state.lists(name, options), ["append", "items", "clear"]),
-    maps: (name, options) => guard(state.maps(name, options), ["get", "put", "delete", "entries", "clear"]),
+    maps: (name, options) => guard(state.maps(name, options), ["get", "put", "add", "delete", "entries", "clear"]),
     timers: (name) => guard(state.timers(name), ["add", "delete", "nextTime", "takeDue"]),
   };
 }

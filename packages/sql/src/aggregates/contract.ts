@@ -29,6 +29,7 @@ export type Accumulator = unknown[];
 export interface CountTable {
   get(key: KeyValue, entry: KeyValue, scope?: KeyValue): number | undefined;
   put(key: KeyValue, entry: KeyValue, value: number, scope?: KeyValue): void;
+  add(key: KeyValue, entry: KeyValue, value: number, scope?: KeyValue): boolean;
   delete(key: KeyValue, entry: KeyValue, scope?: KeyValue): void;
   entries(key: KeyValue, range?: { reverse?: boolean }, scope?: KeyValue): Iterable<readonly [KeyValue, number]>;
   clear(key: KeyValue, scope?: KeyValue): void;

@@ -84,6 +84,7 @@ export class ValueCounts {
   /** For a set that only grows. Gives whether the value is new. */
   include(accumulator: Accumulator, value: unknown, key: KeyValue, scope?: KeyValue): boolean {
     const entry = this.spelling.write(value);
+    if (accumulator[this.slot] === null) return (this.table as CountTable).add(key, entry, 1, scope);
     if (this.get(accumulator, entry, key, scope) > 0) return false;
     this.set(accumulator, entry, 1, key, scope);
     return true;

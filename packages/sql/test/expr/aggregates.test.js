@@ -31,6 +31,7 @@ function tablesIn(opened) {
     return {
       get: (_, entry) => counts.get(entry),
       put: (_, entry, count) => counts.set(entry, count),
+      add: (_, entry, count) => !counts.has(entry) && Boolean(counts.set(entry, count)),
       delete: (_, entry) => counts.delete(entry),
       entries: (_, { reverse }) => [...counts].sort(([a], [b]) => (a < b === reverse ? 1 : -1)),
       clear: () => counts.clear(),

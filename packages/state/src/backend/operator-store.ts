@@ -69,7 +69,7 @@ export class Store implements OperatorStore {
   }
 
   lists<V>(name: string, options: TableOptions<V> = {}): ListTable<V> {
-    return this.table(name, "list", options, listFormat<V>, (cells) => new Lists(cells));
+    return this.table(name, "list", options, listFormat<V>, (cells, codec) => new Lists(cells, codec));
   }
 
   maps<K extends Key, V>(name: string, options: TableOptions<V> = {}): MapTable<K, V> {
@@ -96,7 +96,7 @@ export class Store implements OperatorStore {
     if (this.context.ephemeral) throw new Error("This state was opened as ephemeral, so it has no snapshots.");
     this.context.checkHealth();
     const declared = [...this.declared.values()];
-    for (const { cells } of declared) cells.logChanges();
+    for (const { cells } of declared) cells.beginCut();
     const whole = this.isWorthWritingWhole();
     for (const table of declared) {
       if (whole) table.cells.logUnchanged();
@@ -134,9 +134,9 @@ export class Store implements OperatorStore {
     return this.chain.close();
   }
 
-  private logSize(): number {
+  private logSize(measure: "size" | "added" = "size"): number {
     let size = 0;
-    for (const { cells } of this.declared.values()) size += cells.log.size;
+    for (const { cells } of this.declared.values()) size += cells.log[measure];
     return size;
   }
 
@@ -149,7 +149,7 @@ export class Store implements OperatorStore {
     const changes = this.logSize();
     if (changes === 0 || this.wroteAhead || this.unclaimed.size > 0) return false;
     if ([...this.declared.values()].some(({ cells }) => cells.spilled)) return false;
-    return this.chain.size <= Math.max(SMALL_STATE, changes * 2);
+    return this.chain.size <= Math.max(SMALL_STATE, (changes - this.logSize("added")) * 2);
   }
 
   private table<V, Contents, Table>(
@@ -157,7 +157,7 @@ export class Store implements OperatorStore {
     kind: TableKind,
     options: TableOptions<V>,
     formatOf: (codec: ItemCodec<V>, lifetime: Lifetime | undefined) => CellFormat<Contents>,
-    wrap: (cells: CellTable<Contents>) => Table,
+    wrap: (cells: CellTable<Contents>, codec: ItemCodec<V>) => Table,
   ): Table {
     const known = this.declared.get(name);
     if (known) {
@@ -175,9 +175,10 @@ export class Store implements OperatorStore {
     const tableNumber = restored?.tableNumber ?? spill.newTableNumber();
     const keyedByGroup = kind === "timers";
     const setup = { name, stamp, lifetime, clock, keyGroups, keyedByGroup, ephemeral, spill, tableNumber, spilled };
-    const cells = new CellTable(setup, formatOf(codec, lifetime));
+    const packs = options.mayCopy ? "arrays" : "scalars";
+    const cells = new CellTable({ ...setup, packs: kind === "value" ? packs : undefined }, formatOf(codec, lifetime));
     for (const section of restored?.sections ?? []) cells.load(section);
-    const table = wrap(cells);
+    const table = wrap(cells, codec);
     // What is loaded is migrated at once; what lies in the working store, only when it is read.
     const stored = spilled ? declared : { ...declared, oldestVersion: declared.version };
     this.unclaimed.delete(name);

@@ -5,9 +5,10 @@ import { writeNumber } from "../encoding/keys.js";
 import { type Lifetime, RecordCursor, readWrittenAt, versionOf, writeAddress } from "../encoding/records.js";
 import { ChangeLog } from "../files/change-log.js";
 import type { Section } from "../files/state-file.js";
-import { copyKey, sameKey } from "../keys/compare.js";
+import { asNumber, copyKey, sameKey } from "../keys/compare.js";
 import { groupOfHash, hashKey } from "../keys/hash.js";
 import { type Cell, CellIndex, cellHash, prefetch } from "./cell-index.js";
+import { CHANGED, PackedValues, STORED } from "./packed-values.js";
 import type { Spill, SpillBatch } from "./spill.js";
 import { Scales } from "./weigh.js";
 
@@ -21,6 +22,15 @@ const IN_SPILL = 4;
 const IN_FILES = 8;
 const NEVER_LOGGED = -1;
 const FETCHED_TOGETHER = 64;
+/** This many cells stay in the processor's cache, and are quicker to use than packed values. */
+const FEW_CELLS = 4096;
+
+/** The number under which a value at this address can be packed. */
+function packedKeyOf(key: Key, scope: Key | undefined): number | undefined {
+  if (scope !== undefined) return undefined;
+  if (typeof key === "number") return Number.isNaN(key) ? undefined : key;
+  return typeof key === "bigint" ? asNumber(key) : undefined;
+}
 
 /** How the contents of a table's cells are stored. */
 export interface CellFormat<T> {
@@ -41,6 +51,8 @@ export interface CellTableSetup {
   readonly tableNumber: number;
   /** The working store holds restored records. */
   readonly spilled: boolean;
+  /** For a table of values, which of them may be packed. */
+  readonly packs: "scalars" | "arrays" | undefined;
 }
 
 /** A write-back cache of one table's records. Every kind of table keeps its values or pages in one. */
@@ -55,6 +67,8 @@ export class CellTable<T> {
   written = 0;
   private readonly index = new CellIndex<T>();
   private readonly scales = new Scales(this.index);
+  /** An address is here or in the index, never both. The working store holds nothing for those that are here. */
+  private readonly packed: PackedValues | undefined;
   private readonly tracksChanges: boolean;
   private changed: Cell<T>[] = [];
   private last: Cell<T> | undefined;
@@ -70,10 +84,16 @@ export class CellTable<T> {
     this.lifetime = setup.lifetime;
     this.spilled = setup.spilled;
     this.tracksChanges = !setup.ephemeral;
+    this.packed = setup.packs && !setup.lifetime ? new PackedValues(setup.packs === "arrays") : undefined;
   }
 
   get(key: Key, scope: Key | undefined, page: number): T | undefined {
     const keyHash = hashKey(key);
+    if (this.packed !== undefined && this.packed.count > 0) {
+      const number = packedKeyOf(key, scope);
+      const value = number === undefined ? undefined : this.packed.get(keyHash, number);
+      if (value !== undefined) return value as T;
+    }
     const hash = cellHash(keyHash, scope, page);
     let cell = this.index.find(hash, key, scope, page);
     if (cell === undefined) {
@@ -91,11 +111,20 @@ export class CellTable<T> {
     if (cell === undefined || cell.page !== page || !sameKey(cell.key, key) || !sameKey(cell.scope, scope)) {
       const keyHash = hashKey(key);
       const hash = cellHash(keyHash, scope, page);
+      const number = this.packed && packedKeyOf(key, scope);
+      const packed = number !== undefined && this.packed?.accepts(value) ? this.packed : undefined;
+      if (packed?.replace(hash, number as number, value)) return;
       cell = this.index.find(hash, key, scope, page);
       if (cell === undefined) {
-        const mayReplace = this.mayBeSpilled(hash);
-        if (value === undefined && !mayReplace) return;
-        cell = this.add(keyHash, copyKey(key), copyKey(scope), page, mayReplace ? IN_SPILL | IN_FILES : 0);
+        const wasPacked = number === undefined || packed ? 0 : (this.packed as PackedValues).remove(hash, number);
+        let flags = wasPacked & STORED ? IN_FILES : 0;
+        if (this.mayBeSpilled(hash)) flags = IN_SPILL | IN_FILES;
+        if (flags === 0 && value === undefined) return;
+        if (flags === 0 && packed && this.isLarge()) {
+          packed.add(hash, number as number, value, CHANGED);
+          return;
+        }
+        cell = this.add(keyHash, copyKey(key), copyKey(scope), page, flags);
       }
     }
     cell.value = value;
@@ -106,12 +135,17 @@ export class CellTable<T> {
     else if (cell.slot < 0 && this.tracksChanges) this.markChanged(cell);
   }
 
+  /** Says that a cell's contents have grown without a write, so that the table is weighed again in time. */
+  grew(): void {
+    this.otherActivity++;
+  }
+
   now(): number {
     return this.setup.clock.now();
   }
 
   get count(): number {
-    return this.index.count;
+    return this.index.count + (this.packed?.count ?? 0);
   }
 
   get changedCount(): number {
@@ -120,14 +154,19 @@ export class CellTable<T> {
 
   /** An estimate, in bytes. */
   get memory(): number {
-    return this.scales.sizeAt(this.writes + this.otherActivity);
+    return this.scales.sizeAt(this.writes + this.otherActivity) + (this.packed?.memory ?? 0);
   }
 
   /** Takes in restored records, each of which has its own address. */
   load({ bytes }: Section): void {
     for (const cursor = new RecordCursor(bytes); cursor.next(); ) {
       const { key, scope, page } = cursor.address();
-      this.fill(this.add(hashKey(key), key, scope, page, UNSPILLED | IN_FILES), cursor.body());
+      const cell = this.add(hashKey(key), key, scope, page, UNSPILLED | IN_FILES);
+      this.fill(cell, cursor.body());
+      const number = packedKeyOf(key, scope);
+      if (number === undefined || !this.isLarge() || !this.packed?.accepts(cell.value)) continue;
+      this.packed.add(cell.hash, number, cell.value, cell.slot < 0 ? STORED : STORED | CHANGED);
+      this.forget(cell);
     }
   }
 
@@ -141,14 +180,22 @@ export class CellTable<T> {
     }
   }
 
-  /** After `logChanges`, makes the log hold every cached cell. */
+  /** Packed values are so quick to encode that they wait for the cut. */
+  beginCut(): void {
+    this.logChanges();
+    this.logPacked(true);
+  }
+
+  /** After `beginCut`, makes the log hold everything that is cached. */
   logUnchanged(): void {
+    this.logPacked(false);
     this.index.visit(0, 1, (cell) => {
       if (cell.slot !== this.loggedSlot) this.logCell(cell);
     });
   }
 
   endCut(): void {
+    this.packed?.endCut();
     this.loggedSlot--;
     this.otherActivity += this.writes;
     this.writes = 0;
@@ -162,7 +209,7 @@ export class CellTable<T> {
   evict(from: number, to: number, batch: SpillBatch, scratch: ByteWriter): () => void {
     const leaving: Cell<T>[] = [];
     scratch.length = 0;
-    this.index.visit(from, to, (cell) => {
+    const visit = (cell: Cell<T>): void => {
       if (cell.flags & USED) {
         cell.flags &= ~USED;
         return;
@@ -179,6 +226,13 @@ export class CellTable<T> {
         scratch.length = start;
         this.forget(cell);
       }
+    };
+    this.index.visit(from, to, visit);
+    this.packed?.take(from, to, (key, value, marks) => {
+      const cell = this.add(hashKey(key), key, undefined, 0, marks & STORED ? UNSPILLED | IN_FILES : UNSPILLED);
+      cell.value = value as T;
+      if (marks & CHANGED && this.tracksChanges) this.markChanged(cell);
+      visit(cell);
     });
     const cursor = new RecordCursor(scratch.view());
     for (const { group, hash } of leaving) {
@@ -206,6 +260,19 @@ export class CellTable<T> {
     };
     this.index.add(cell);
     return cell;
+  }
+
+  private isLarge(): boolean {
+    return this.count > FEW_CELLS;
+  }
+
+  private logPacked(changed: boolean): void {
+    this.packed?.visit(changed, (key, value, marks) => {
+      const section = this.log.sectionOf(groupOfHash(hashKey(key), this.setup.keyGroups));
+      const start = section.out.length;
+      this.writeRecord(section.out, key, undefined, 0, value as T, undefined);
+      this.log.count(section, start, false, (marks & STORED) !== 0);
+    });
   }
 
   private mayBeSpilled(hash: number): boolean {
@@ -265,14 +332,25 @@ export class CellTable<T> {
 
   private encode(out: ByteWriter, cell: Cell<T>): void {
     if (this.isExpired(cell)) cell.value = undefined;
+    this.writeRecord(out, cell.key, cell.scope, cell.page, cell.value, cell.writtenAt);
+  }
+
+  private writeRecord(
+    out: ByteWriter,
+    key: Key,
+    scope: Key | undefined,
+    page: number,
+    value: T | undefined,
+    writtenAt: number | undefined,
+  ): void {
     const address = out.beginSized();
-    writeAddress(out, cell.key, cell.scope, cell.page);
+    writeAddress(out, key, scope, page);
     out.endSized(address);
     const body = out.beginSized();
-    if (cell.value === undefined) return;
+    if (value === undefined) return;
     out.varint(this.setup.stamp);
-    if (cell.writtenAt !== undefined) writeNumber(out, cell.writtenAt);
-    this.format.write(out, cell.value);
+    if (writtenAt !== undefined) writeNumber(out, writtenAt);
+    this.format.write(out, value);
     out.endSized(body);
   }
 
@@ -280,7 +358,7 @@ export class CellTable<T> {
     const section = this.log.sectionOf(cell.group);
     const start = section.out.length;
     this.encode(section.out, cell);
-    this.log.count(section, start, cell.value === undefined);
+    this.log.count(section, start, cell.value === undefined, (cell.flags & IN_FILES) !== 0);
     cell.slot = this.loggedSlot;
     if (cell.value !== undefined) cell.flags |= IN_FILES;
     else if ((cell.flags & IN_SPILL) === 0) this.forget(cell);
@@ -290,7 +368,7 @@ export class CellTable<T> {
     const section = this.log.sectionOf(cell.group);
     const start = section.out.length;
     section.out.copy(encoded.bytes, from, encoded.length);
-    this.log.count(section, start, cell.value === undefined);
+    this.log.count(section, start, cell.value === undefined, (cell.flags & IN_FILES) !== 0);
     this.unmarkChanged(cell);
   }
 }

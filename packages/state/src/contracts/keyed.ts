@@ -12,6 +12,8 @@ export interface TableOptions<V> {
   readonly version?: number;
   /** `stored` is a Uint8Array if that version had a codec of its own. */
   readonly migrate?: (stored: unknown, storedVersion: number) => V;
+  /** For a value table: `get` may return a copy of what was put. Arrays of numbers can then be kept off the heap. */
+  readonly mayCopy?: boolean;
 }
 
 /**
@@ -37,6 +39,8 @@ export interface ListTable<V> {
 export interface MapTable<K extends Key, V> {
   get(key: Key, entry: K, scope?: Key): V | undefined;
   put(key: Key, entry: K, value: V, scope?: Key): void;
+  /** Puts the value unless the entry has one, in a single search. Returns whether it did. */
+  add(key: Key, entry: K, value: V, scope?: Key): boolean;
   delete(key: Key, entry: K, scope?: Key): void;
   /** In order, both bounds included. The map may be changed while it is being read. */
   entries(key: Key, range?: { from?: K; to?: K; reverse?: boolean }, scope?: Key): Iterable<readonly [K, V]>;

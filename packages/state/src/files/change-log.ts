@@ -6,6 +6,7 @@ export class OpenSection {
   readonly out: ByteWriter;
   records = 0;
   deletions = 0;
+  added = 0;
 
   constructor(
     readonly group: number,
@@ -20,8 +21,8 @@ export class OpenSection {
   }
 
   close(): Section {
-    const { group, table, records, deletions } = this;
-    return { group, table, records, deletions, bytes: this.out.view() };
+    const { group, table, records, deletions, added } = this;
+    return { group, table, records, deletions, added, bytes: this.out.view() };
   }
 }
 
@@ -34,6 +35,8 @@ export class ChangeLog {
   private full: Section[] = [];
   /** In bytes. */
   size = 0;
+  /** The part of `size` that replaces nothing. */
+  added = 0;
 
   constructor(
     private readonly table: string,
@@ -53,8 +56,12 @@ export class ChangeLog {
   }
 
   /** Accounts for the record that was written to `section` from `start` on. */
-  count(section: OpenSection, start: number, isDeletion: boolean): void {
-    this.size += section.out.length - start;
+  count(section: OpenSection, start: number, isDeletion: boolean, mayReplace: boolean): void {
+    const size = section.out.length - start;
+    const added = isDeletion || mayReplace ? 0 : size;
+    this.size += size;
+    this.added += added;
+    section.added += added;
     section.records++;
     if (isDeletion) section.deletions++;
   }
@@ -67,6 +74,7 @@ export class ChangeLog {
     this.open.fill(undefined);
     this.full = [];
     this.size = 0;
+    this.added = 0;
     return sections.reverse();
   }
 }

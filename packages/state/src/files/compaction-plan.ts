@@ -25,8 +25,10 @@ export function planCompaction(
   if (parts.length === 0) return undefined;
   const [base, ...changes] = parts;
   const size = totalOf(parts, "size");
+  // State that only grows leaves nothing to free.
+  const live = base.size + totalOf(changes, "added");
   const isWasteful =
-    size - base.size > base.size * CHANGES_TO_BASE ||
+    size - live > live * CHANGES_TO_BASE ||
     totalOf(changes, "deletions") > base.records * DEAD_SHARE ||
     expiredSize(parts, expiry) > size * DEAD_SHARE ||
     base.use.droppedTables.length > 0;

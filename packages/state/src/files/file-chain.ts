@@ -94,17 +94,20 @@ export class FileChain {
     return written;
   }
 
-  private async write(sections: Iterable<Section> | AsyncIterable<Section>): Promise<FilePart> {
+  private async write(sections: Iterable<Section> | AsyncIterable<Section>, added: number): Promise<FilePart> {
     const { host, storage, groups } = this.context;
     const file = await writeStateFile(host, storage, this.context.nextFileName(), sections);
     this.unlisted.add(file.ref.name);
-    return new FilePart(file, { ...groups, droppedTables: [] });
+    return new FilePart(file, { ...groups, droppedTables: [] }, added);
   }
 
   private async add(sections: readonly Section[]): Promise<void> {
     if (this.closed) throw new Error("The state backend is closed.");
     if (sections.length > 0) {
-      const part = await this.write(sections);
+      const part = await this.write(
+        sections,
+        sections.reduce((sum, { added = 0 }) => sum + added, 0),
+      );
       this.parts = [...this.parts, part];
     }
     this.compactIfDue();
@@ -147,7 +150,8 @@ export class FileChain {
 
   private async compact(compaction: Compaction, start: number, rules: MergeRules): Promise<void> {
     const { inputs } = compaction;
-    const merged = await this.write(this.paced(compaction, mergeParts(this.context.storage, inputs, rules)));
+    const sections = this.paced(compaction, mergeParts(this.context.storage, inputs, rules));
+    const merged = await this.write(sections, totalOf(inputs, "added"));
     if (compaction.cancelled) return this.discard([merged]);
     const kept = merged.size > 0 ? [merged] : [];
     this.parts = this.parts.toSpliced(start, inputs.length, ...kept);

@@ -41,6 +41,8 @@ export class FilePart {
   constructor(
     readonly file: StateFile,
     readonly use: FileUse,
+    /** How much of `size` is known to replace nothing in older files. */
+    readonly added = 0,
   ) {
     this.sections = file.sections.filter(
       ({ group, table }) => group >= use.from && group < use.to && !use.droppedTables.includes(table),
@@ -57,7 +59,7 @@ export class FilePart {
   }
 }
 
-export function totalOf(parts: readonly FilePart[], measure: "size" | "records" | "deletions"): number {
+export function totalOf(parts: readonly FilePart[], measure: "size" | "added" | "records" | "deletions"): number {
   return parts.reduce((total, part) => total + part[measure], 0);
 }
 

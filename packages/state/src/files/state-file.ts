@@ -21,6 +21,8 @@ interface SectionFacts {
 /** Records of one table in one key group. Of two with one address, the later counts. */
 export interface Section extends SectionFacts {
   readonly bytes: Buffer;
+  /** How many of the bytes are known to be records that replace no earlier one. This is not stored. */
+  readonly added?: number;
 }
 
 export interface StoredSection extends SectionFacts {

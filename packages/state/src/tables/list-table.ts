@@ -1,5 +1,6 @@
 import type { CellFormat, CellTable } from "../cache/cell-table.js";
 import type { Key, ListTable } from "../contracts/keyed.js";
+import { ByteReader } from "../encoding/bytes.js";
 import type { ItemCodec } from "../encoding/items.js";
 import { readList } from "../encoding/keys.js";
 import type { Lifetime } from "../encoding/records.js";
@@ -15,38 +16,63 @@ export interface ListPage<V> {
   times: number[] | undefined;
   first: number;
   next: number;
+  /**
+   * A full page that is encoded before anyone has read it keeps those bytes in place of its items. They take a
+   * fraction of the memory, and many lists, such as one side of a join, are hardly ever read.
+   */
+  unread: boolean;
+  encoded: Buffer | undefined;
 }
 
-export function listFormat<V>(
-  codec: Pick<ItemCodec<V>, "read" | "write">,
-  lifetime: Lifetime | undefined,
-): CellFormat<ListPage<V>> {
+type Codec<V> = Pick<ItemCodec<V>, "read" | "write">;
+
+function pageOf<V>(items: V[], times: number[] | undefined, first: number, next: number, unread = false): ListPage<V> {
+  return { items, times, first, next, unread, encoded: undefined };
+}
+
+function readItems<V>(input: ByteReader, codec: Codec<V>, stamp: number): V[] {
+  return readList(input, input.varint(), () => codec.read(input, stamp));
+}
+
+export function listFormat<V>(codec: Codec<V>, lifetime: Lifetime | undefined): CellFormat<ListPage<V>> {
   return {
     write(out, page) {
       out.varint(page.first);
       out.varint(page.next);
-      out.varint(page.items.length);
-      for (const item of page.items) codec.write(out, item);
+      const start = out.length;
+      if (page.encoded) out.copy(page.encoded, 0, page.encoded.length);
+      else {
+        out.varint(page.items.length);
+        for (const item of page.items) codec.write(out, item);
+      }
+      if (page.unread && !page.encoded) {
+        page.encoded = Buffer.allocUnsafeSlow(out.length - start);
+        out.bytes.copy(page.encoded, 0, start, out.length);
+        page.items = [];
+      }
       writeTimes(out, page.times);
     },
     read(input, stamp) {
       const first = input.varint();
       const next = input.varint();
-      const items = readList(input, input.varint(), () => codec.read(input, stamp));
-      return { items, times: readTimes(input, stamp, items.length, lifetime), first, next };
+      const items = readItems(input, codec, stamp);
+      return pageOf(items, readTimes(input, stamp, items.length, lifetime), first, next);
     },
   };
 }
 
 export class Lists<V> implements ListTable<V> {
-  constructor(private readonly cells: CellTable<ListPage<V>>) {}
+  constructor(
+    private readonly cells: CellTable<ListPage<V>>,
+    private readonly codec: Codec<V>,
+  ) {}
 
   append(key: Key, value: V, scope?: Key): void {
     const { cells } = this;
     const item = detached(value);
     let tail = cells.get(key, scope, TAIL);
     if (tail === undefined) {
-      tail = { items: [item], times: cells.lifetime && [cells.now()], first: 1, next: 1 };
+      tail = pageOf([item], cells.lifetime && [cells.now()], 1, 1);
     } else {
       if (tail.times) this.dropExpired(tail, tail.times);
       if (tail.items.length === PAGE_ITEMS) this.turnPage(key, scope, tail);
@@ -70,7 +96,14 @@ export class Lists<V> implements ListTable<V> {
     for (let page = tail.first; page < tail.next; page++) this.cells.put(key, scope, page, undefined);
   }
 
-  private liveItems({ items, times }: ListPage<V>): V[] {
+  private liveItems(page: ListPage<V>): V[] {
+    if (page.encoded) {
+      page.items = readItems(new ByteReader(page.encoded), this.codec, this.cells.setup.stamp);
+      this.cells.grew();
+    }
+    page.encoded = undefined;
+    page.unread = false;
+    const { items, times } = page;
     const { lifetime } = this.cells;
     return lifetime && times ? unexpired(items, times, lifetime, this.cells.now()) : items.slice();
   }
@@ -100,7 +133,7 @@ export class Lists<V> implements ListTable<V> {
     const { cells } = this;
     // Expired pages go away by themselves.
     if (cells.lifetime) while (tail.first < tail.next && !cells.get(key, scope, tail.first)) tail.first++;
-    cells.put(key, scope, tail.next++, { items: tail.items, times: tail.times, first: 0, next: 0 });
+    cells.put(key, scope, tail.next++, pageOf(tail.items, tail.times, 0, 0, true));
     tail.items = [];
     tail.times &&= [];
   }

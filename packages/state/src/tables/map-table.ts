@@ -29,6 +29,13 @@ export class Maps<K extends Key, V> implements MapTable<K, V> {
     this.tree.put(key, scope, entry, detached(value));
   }
 
+  add(key: Key, entry: K, value: V, scope?: Key): boolean {
+    if (entry === undefined) throw notAKey(entry);
+    const { changes } = this.tree;
+    this.tree.put(key, scope, entry, detached(value), false);
+    return this.tree.changes !== changes;
+  }
+
   delete(key: Key, entry: K, scope?: Key): void {
     this.tree.delete(key, scope, entry);
   }

@@ -31,6 +31,8 @@ export class PageTree<K> {
   changes = 0;
   /** Where the last `insert` changed the node that it was given. */
   private insertedAt = 0;
+  /** Whether the `put` in progress replaces the value of a key that is there. */
+  private replaces = false;
 
   constructor(
     private readonly cells: CellTable<TreeNode<K>>,
@@ -46,8 +48,11 @@ export class PageTree<K> {
     return index < 0 || this.isExpired(node, index) ? undefined : node.values[index];
   }
 
-  put(owner: Key, scope: Scope, key: K, value: unknown): void {
+  put(owner: Key, scope: Scope, key: K, value: unknown, replaces = !this.isSet): void {
     const { cells } = this;
+    // Under a TTL the way down drops what has expired, so it is taken only for a change.
+    if (!replaces && cells.lifetime && this.find(owner, scope, key) !== undefined) return;
+    this.replaces = replaces;
     const now = cells.lifetime ? cells.now() : 0;
     const root = cells.get(owner, scope, ROOT) ?? emptyLeaf(cells.lifetime !== undefined);
     if (!this.insert(owner, scope, root, root, key, value, now)) return;
@@ -167,7 +172,7 @@ export class PageTree<K> {
       this.changes++;
       return true;
     }
-    if (this.isSet) return false;
+    if (!this.replaces) return false;
     leaf.values[found] = value;
     this.changes++;
     if (leaf.times) leaf.times[found] = now;

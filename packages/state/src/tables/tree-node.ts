@@ -59,7 +59,9 @@ export function search<K>({ compare }: KeyOrder<K>, keys: readonly K[], from: nu
   let high = keys.length;
   // The last is tried first, since times and sequence numbers mostly rise.
   for (let middle = high - 1; low < high; middle = (low + high) >> 1) {
-    const order = compare(keys[middle], key);
+    const other = keys[middle];
+    // Two different numbers need no call.
+    const order = (typeof other === "number" && typeof key === "number" && other - key) || compare(other, key);
     if (order === 0) return middle;
     if (order < 0) low = middle + 1;
     else high = middle;
@@ -72,13 +74,16 @@ export function emptyLeaf<K>(timed: boolean): TreeNode<K> {
 }
 
 export function insertAt<K>(node: TreeNode<K>, index: number, key: K, value: unknown, time: number): void {
-  if (index === node.keys.length) {
-    node.keys.push(key);
-    node.values.push(value);
-  } else {
-    node.keys.splice(index, 0, key);
-    node.values.splice(index, 0, value);
+  const { keys, values } = node;
+  let at = keys.push(key) - 1;
+  values.push(value);
+  // On arrays this short, a loop is several times quicker than splice.
+  for (; at > index; at--) {
+    keys[at] = keys[at - 1];
+    values[at] = values[at - 1];
   }
+  keys[at] = key;
+  values[at] = value;
   node.times?.splice(index, 0, time);
 }
 
