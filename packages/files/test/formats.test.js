@@ -80,6 +80,7 @@ describe("files as people save them", () => {
 
   test("without a schema or a header", async () => {
     assert.deepEqual((await read("a;b\n1;\n", csv())).rows, [{ a: "1", b: "" }]);
+    assert.deepEqual((await read('a,"b\nc"\n1,2\n', csv())).rows, [{ a: "1", "b\nc": "2" }]);
     assert.deepEqual((await read("a\r\n\nb", lines)).rows, ["a", "", "b"]);
     await assertPeople("1,añ雪🚲\n2,\n", csv(Person, { header: false }));
   });

@@ -23,6 +23,7 @@ export interface CsvLayout {
 
 /** A record that may be the header. */
 interface Candidate {
+  readonly start: number;
   readonly end: number;
   readonly delimiter: string;
   readonly cells: readonly string[];
@@ -45,7 +46,7 @@ export function layoutByHeader(head: Buffer, schema: Schema | undefined, options
   const candidates = (given ? [given] : DELIMITERS).flatMap((delimiter) =>
     candidatesOf(head, hint.length, { ...options, delimiter }, fields),
   );
-  const [best] = candidates.sort((a, b) => found(b) - found(a) || a.end - b.end || b.cells.length - a.cells.length);
+  const [best] = candidates.sort((a, b) => found(b) - found(a) || a.start - b.start || b.cells.length - a.cells.length);
   if (!best) {
     if (head.toString().trim() !== "" && !options.comments)
       throw new RecordError(`The header has a stray quote, or over ${MAX_COLUMNS} columns.`);
@@ -89,7 +90,7 @@ function candidatesOf(
       if (!byName.get(key)?.push(column)) byName.set(key, [column]);
     });
     const matches = fields.map(({ name }) => byName.get(`=${name}`) ?? byName.get(`~${headerName(name)}`) ?? []);
-    const candidate = { end, delimiter: options.delimiter, cells, matches, widestTitle };
+    const candidate = { start: at, end, delimiter: options.delimiter, cells, matches, widestTitle };
     candidates.push(candidate);
     if (found(candidate) === fields.length) break;
     widestTitle = Math.max(widestTitle, cells.filter((cell) => cell.trim() !== "").length);
