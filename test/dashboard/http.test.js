@@ -49,7 +49,7 @@ test("on loopback it reports the job, notices a stall, and serves no other site"
 
   job.cause("hang");
   await statusWhen((now) => now.stalled);
-  for (const path of ["/healthz", "/readyz"]) expect(await call(path)).toMatchObject({ status: 503 });
+  for (const path of ["/healthz", "/readyz"]) await until(async () => (await call(path)).status === 503);
   rmSync(join(job.cwd, "hang"));
   for (const path of ["/healthz", "/readyz"]) await until(async () => (await call(path)).status === 200);
 

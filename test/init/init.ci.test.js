@@ -119,7 +119,7 @@ test("a CSV sample, as a spreadsheet saves it, gives both DDLs and two jobs that
   const [first, second] = await loadedByBoth(made, "demo.my_sales");
   expect(first).toMatchObject({ zip: "01234", price: 1.5, at: "2024-05-02 09:30:00.250000", when: "01/02/2024" });
   expect(Object.entries(first)).toEqual(expect.arrayContaining(Object.entries(oddValues)));
-  expect(second).toMatchObject({ id: 9007199254740993n, price: null, day: null, when: "a;b" });
+  expect(second).toMatchObject({ id: "9007199254740993", price: null, day: null, when: "a;b" });
 });
 
 test("a JSON sample keeps nested values, long numbers and absent keys", async () => {

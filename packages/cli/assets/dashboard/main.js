@@ -55,7 +55,7 @@ function showCondition() {
   setText(byId("trouble"), trouble, TONES[word]);
   document.title = `${status?.name || "Tailrace"} · ${word}`;
   // Not `disabled`, which would take the keyboard's focus away.
-  button.setAttribute("aria-disabled", saving || word !== "running");
+  button.setAttribute("aria-disabled", saving || !connected || status.phase !== "running");
 }
 
 function showStatus() {
