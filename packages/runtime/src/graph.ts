@@ -30,6 +30,8 @@ export interface OperatorSpec extends NodeSpec {
   readonly inputs: readonly Edge[];
   /** It uses `context.state`, so each of its inputs is routed by key or broadcast. */
   readonly keyed?: boolean;
+  /** The tables that the job's author declared, so that `doctor` can tell when a stored one is missing. */
+  readonly declaredTables?: readonly string[];
   /** It is synchronous and not keyed, so with one forward input it runs inside the node before it. */
   readonly fused?: boolean;
   create(context: OperatorContext): Operator<never> | Promise<Operator<never>>;

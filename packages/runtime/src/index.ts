@@ -14,7 +14,7 @@ export { type Host, nodeHost } from "./host.js";
 export { diagnose, type PlacedFinding } from "./job/diagnose.js";
 export { defaultStateOf, type HostedRunOptions } from "./job/options.js";
 export { runJob } from "./job/run.js";
-export { isSecret } from "./job/secrets.js";
+export { hideSecrets, isSecret } from "./job/secrets.js";
 export { positiveMillis } from "./numbers.js";
 export { type AsyncSpec, asyncOperator } from "./operators/async.js";
 export { type WatermarkSpec, watermarkOperator } from "./operators/watermarks.js";

@@ -50,6 +50,8 @@ export interface WorkerSetup {
 export type ToWorker =
   | { readonly type: "setup"; readonly setup: WorkerSetup }
   | { readonly type: "splits"; readonly source: string; readonly splits: readonly Progress[]; readonly more: boolean }
+  /** While a source is held, it takes splits and opens none. */
+  | { readonly type: "hold"; readonly source: string; readonly held: boolean }
   /** These workers begin with nothing to read from the source. */
   | { readonly type: "unused"; readonly source: string; readonly workers: readonly number[]; readonly more: boolean }
   | { readonly type: "run" | "drain" | "close" }

@@ -9,13 +9,18 @@ export function declaredInputs(node: GraphNode): readonly Edge[] {
   return node.kind === "sink" ? [{ from: node.input, routing: { kind: "forward" } }] : [];
 }
 
-/** The nodes whose dead letters have a route: all but those that handle dead letters, which would make a loop. */
-export function routedNodes(graph: Graph): GraphNode[] {
+export function behindDeadLetters(graph: Graph): Set<GraphNode> {
   const behind = new Set<GraphNode>();
   for (const node of graph.nodes) {
     if (node.kind === "dead-letters" || declaredInputs(node).some((edge) => behind.has(edge.from.node)))
       behind.add(node);
   }
+  return behind;
+}
+
+/** The nodes whose dead letters have a route: all but those that handle dead letters, which would make a loop. */
+export function routedNodes(graph: Graph): GraphNode[] {
+  const behind = behindDeadLetters(graph);
   const reachesSink = [...behind].some((node) => node.kind === "sink");
   return reachesSink ? graph.nodes.filter((node) => !behind.has(node)) : [];
 }

@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import { InvalidJobError } from "#rows";
 import type { JobHandle } from "#runtime";
 import { httpAddress } from "../http/address.js";
 import { serveControl } from "../http/control-server.js";
@@ -46,6 +47,9 @@ async function run(
   { http, stallTimeout, savepointDir, logFormat, restarts, group, ...flags }: RunFlags,
 ): Promise<void> {
   useLogFormat(logFormat);
+  if (group === undefined && ("shards" in flags || "sessionTimeout" in flags)) {
+    throw new InvalidJobError("--shards and --session-timeout are for a group. Add --group NAME, or leave them out.");
+  }
   const file = await loadJobFile(path);
   const options = optionsOf(file, flags);
   const restart = restarts === undefined ? options.restart : { ...options.restart, attempts: restarts };

@@ -1,4 +1,5 @@
 import { messageOf } from "#rows";
+import { hideSecrets } from "#runtime";
 
 export interface Line {
   readonly level: "info" | "warn" | "error";
@@ -47,5 +48,6 @@ export function showProgress(text: string): void {
 export function reportFailure(error: unknown): void {
   const stack = error instanceof Error ? error.stack : undefined;
   const inCode = /\b(Type|Reference|Range|Syntax)Error: /.test(stack ?? "");
-  log({ level: "error", message: stack && (inCode || process.env.TAILRACE_DEBUG) ? stack : messageOf(error) });
+  const message = stack && (inCode || process.env.TAILRACE_DEBUG) ? stack : messageOf(error);
+  log({ level: "error", message: hideSecrets(message, {}) });
 }

@@ -1,5 +1,6 @@
 import { copyValue, Decimal, describeValue } from "#rows";
 import { compareKeys, type Key } from "#state";
+import { copyRecords } from "../copy-records.js";
 import { checkedKey } from "../operators/keyed-operator.js";
 
 /** Folds a window's records one by one, so that only its accumulator is stored. Make one with `aggregator`. */
@@ -141,7 +142,8 @@ export function aggregator<In, Accumulator, Out>(own: Aggregator<In, Accumulator
     name: "custom",
     select: (record) => record,
     create: () => copyValue(own.create()),
-    add: (accumulator: Accumulator, record: In) => copyValue(own.add(accumulator, record)),
+    // The record is copied too, since several windows and aggregates may be given it.
+    add: (accumulator: Accumulator, record: In) => copyValue(own.add(accumulator, copyRecords([record])[0])),
     merge: merge && ((one: Accumulator, other: Accumulator) => copyValue(merge.call(own, one, other))),
     result: (accumulator: Accumulator) => own.result(copyValue(accumulator)),
   };

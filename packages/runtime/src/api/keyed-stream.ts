@@ -47,7 +47,12 @@ export class KeyedInputs {
     const onTimer = functions.onTimer?.bind(handler) as KeyedProcessSpec["onTimer"];
     const spec = { keys: this.keys, handlers, onTimer, state, broadcast };
     return this.into(
-      { name: "keyed-process", id, create: (context) => new KeyedProcessOperator(context, spec) },
+      {
+        name: "keyed-process",
+        id,
+        declaredTables: Object.keys(state),
+        create: (context) => new KeyedProcessOperator(context, spec),
+      },
       broadcastEdges(broadcast),
     );
   }

@@ -116,7 +116,13 @@ export class Stream<T> {
       outOfOrder: toMillis(options.outOfOrder ?? 0, "outOfOrder") + 1,
       idleAfter: options.idleAfter === undefined ? undefined : positiveMillis(options.idleAfter, "idleAfter"),
     });
-    return this.fuse({ name: "watermarks", id: options.id, create }, this.port.schema);
+    const checked: OperatorSpec["create"] = (context) => {
+      if (options.idleAfter === undefined || context.splits) return create(context);
+      throw new InvalidJobError(
+        "idleAfter watches a source's splits. Move withWatermarks before any union, mapAsync or keyBy.",
+      );
+    };
+    return this.fuse({ name: "watermarks", id: options.id, create: checked }, this.port.schema);
   }
 
   /** Declares the records' columns, so that a sink can create its table and rows cross threads faster. */

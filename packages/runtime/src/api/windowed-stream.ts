@@ -1,4 +1,4 @@
-import { InvalidJobError } from "#rows";
+import { copyValue, InvalidJobError } from "#rows";
 import { type Duration, toMillis } from "../duration.js";
 import { BufferedContents, FoldedContents, type WindowLabel } from "../operators/windows/contents.js";
 import type { WindowSpec } from "../operators/windows/window-operator.js";
@@ -106,7 +106,8 @@ export class WindowedPair<Left, Right, Label> extends Windowed {
   /** Emits a record for each pair that shares a key and a window. */
   join<Out>(join: (left: Left, right: Right, window: Flat<Label>) => Out, options: OperatorOptions = {}): Stream<Out> {
     return this.coGroup(
-      (lefts, rights, window) => lefts.flatMap((left) => rights.map((right) => join(left, right, window))),
+      (lefts, rights, window) =>
+        lefts.flatMap((left) => rights.map((right) => join(copyValue(left), copyValue(right), window))),
       options,
     );
   }

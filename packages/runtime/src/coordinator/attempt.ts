@@ -14,7 +14,7 @@ import { fromFailure, toFailure } from "../failure.js";
 import { inputsFingerprint } from "../job/fingerprints.js";
 import type { Monitor } from "../job/monitor.js";
 import type { Plan } from "../job/options.js";
-import type { FromWorker, NodeSnapshot } from "../messages.js";
+import type { FromWorker, NodeSnapshot, ToWorker } from "../messages.js";
 import { routedIds } from "../topology.js";
 import { operatorStatesOf, pendingWorkOf } from "./assemble.js";
 import { Commits } from "./commits.js";
@@ -76,13 +76,13 @@ export class Attempt {
     this.schedule = new Schedule(parallelism, checkpoints.at(-1)?.id ?? 0);
     this.retention = new Retention(claim.storage);
     const sinks = graph.nodes.filter((node) => node.kind === "sink");
-    this.commits = new Commits(sinks, this.scope, claim.ledger, claim.storage, (work) => monitor.workCommitted(work));
+    this.commits = new Commits(sinks, this.scope, claim.ledger, claim.storage, plan.checkpointTimeout, (work) =>
+      monitor.workCommitted(work),
+    );
+    const send = (worker: number, message: ToWorker): void => this.crew?.send(worker, message);
     this.dealers = graph.nodes
       .filter((node) => node.kind === "source")
-      .map(
-        (node) =>
-          new SplitDealer(node, createContext(this.scope, node.id), (to, message) => this.crew?.send(to, message)),
-      );
+      .map((node) => new SplitDealer(node, createContext(this.scope, node.id), send, () => this.awaitCommit()));
   }
 
   async run(): Promise<Ending> {
@@ -157,11 +157,7 @@ export class Attempt {
         this.step({ type: "wanted" });
         break;
       case "commit-wanted":
-        this.requests.add().then((settled) => {
-          settled.release();
-          grant(message.request);
-        }, this.fail);
-        this.step({ type: "wanted" });
+        this.awaitCommit().then(() => grant(message.request), this.fail);
         break;
       case "note":
         this.spawn(this.commits.note(message.sink, message.key, message.value).then(() => grant(message.request)));
@@ -175,6 +171,12 @@ export class Attempt {
       case "failed":
         this.fail(fromFailure(message.failure));
     }
+  }
+
+  private async awaitCommit(): Promise<void> {
+    const settled = this.requests.add();
+    this.step({ type: "wanted" });
+    (await settled).release();
   }
 
   private runWorkers(): void {

@@ -1,6 +1,6 @@
 import type { Json } from "#rows";
 import { type Head, type Ledger, type Notes, type PendingCommit, SpoolStore, type Storage } from "#state";
-import { createContext, type Scope } from "../context.js";
+import { afterUnlessAborted, createContext, type Scope } from "../context.js";
 import type { Committer, SinkContext } from "../contracts/sink.js";
 import { blaming } from "../failure.js";
 import type { SinkNode } from "../graph.js";
@@ -21,6 +21,7 @@ export class Commits {
     private readonly scope: Scope,
     private readonly ledger: Ledger,
     storage: Storage,
+    private readonly timeout: number,
     private readonly onCommitted: (work: PendingCommit) => void,
   ) {
     this.spools = new SpoolStore(storage, scope.facts.epoch, "committer");
@@ -79,6 +80,13 @@ export class Commits {
     const committer = this.committers.get(work.sink);
     if (!committer) throw new TypeError("Its writer prepared work, and the sink has no openCommitter to commit it.");
     let current = work;
+    const { host, signal, fail } = this.scope;
+    const cancelTimeout = afterUnlessAborted(host.clock, signal, this.timeout, () =>
+      fail(
+        new Error(`A commit did not end in ${this.timeout} ms. If it is only slow, raise --checkpoint-timeout.`),
+        work.sink,
+      ),
+    );
     await committer.commit(work, {
       restored,
       replace: (handle, description = work.description) => {
@@ -88,6 +96,7 @@ export class Commits {
         return this.ledger.update((head) => ({ ...head, pending: head.pending.map(swap) }));
       },
     });
+    cancelTimeout();
     await this.ledger.update((head) => ({ ...head, pending: head.pending.filter((one) => one.id !== work.id) }));
     this.onCommitted(current);
     for (const spool of work.spools) await this.spools.remove(spool);

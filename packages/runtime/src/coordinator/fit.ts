@@ -1,6 +1,6 @@
 import { InvalidJobError } from "#rows";
-import type { Manifest, OperatorState, PendingCommit } from "#state";
-import type { Graph } from "../graph.js";
+import { type Manifest, type OperatorState, type PendingCommit, storedTablesOf } from "#state";
+import type { Graph, GraphNode } from "../graph.js";
 
 export interface Misfit {
   readonly id: string;
@@ -55,4 +55,28 @@ export function fitState(
     );
   }
   return new Map(manifest.operators.filter((state) => !problemOf(state, graph)).map((state) => [state.id, state]));
+}
+
+/** Operators whose state would change places, unnoticed, if they did. */
+export function interchangeable(restored: ReadonlyMap<string, OperatorState>, graph: Graph): string[] {
+  const numbered = graph.nodes.filter(
+    (node) => node.derivedId && restored.has(node.id) && holdsState(restored.get(node.id) as OperatorState),
+  );
+  const twinOf = (node: GraphNode, other: GraphNode): boolean =>
+    other !== node && other.name === node.name && other.stateShape === node.stateShape;
+  return numbered
+    .filter((node) => node.name !== "watermarks" && numbered.some((other) => twinOf(node, other)))
+    .map((node) => node.id);
+}
+
+/** What a worker would refuse once it had opened the operator. The runtime's own tables begin with "$". */
+export function undeclaredTables(manifest: Manifest, graph: Graph): Misfit[] {
+  return manifest.operators.flatMap(({ id, keyed }) => {
+    const node = graph.nodes.find((one) => one.id === id);
+    const declared = node?.kind === "operator" ? node.declaredTables : undefined;
+    const missing = storedTablesOf(keyed).filter(
+      ({ name }) => declared && !name.startsWith("$") && !declared.includes(name),
+    );
+    return missing.map(({ name }) => ({ id, problem: `its state "${name}" is no longer declared` }));
+  });
 }

@@ -19,6 +19,7 @@ export class SplitDealer {
     readonly node: SourceNode,
     private readonly context: Context,
     private readonly send: (worker: number, message: ToWorker) => void,
+    private readonly awaitCheckpoint: () => Promise<void>,
   ) {}
 
   private get endless(): boolean {
@@ -93,12 +94,27 @@ export class SplitDealer {
     if (every === undefined) return;
     afterUnlessAborted(clock, signal, every, () => {
       this.discover()
-        .then((found) => {
-          if (found.length > 0) this.deal(found);
+        .then(async (found) => {
+          if (found.length > 0) await this.dealMore(found);
           this.keepDiscovering();
         })
         .catch(fail);
     });
+  }
+
+  /**
+   * An idle worker must hold the watermark back again before another reads what was found with its splits, or
+   * their rows could be late. A checkpoint's barrier shows that every operator has heard from it.
+   */
+  private async dealMore(splits: readonly Progress[]): Promise<void> {
+    const hold = (held: boolean): void => {
+      for (let worker = 0; worker < this.context.parallelism; worker++)
+        this.send(worker, { type: "hold", source: this.node.id, held });
+    };
+    hold(true);
+    this.deal(splits);
+    if (this.context.parallelism > 1) await this.awaitCheckpoint();
+    hold(false);
   }
 
   private deal(splits: readonly Progress[]): void {

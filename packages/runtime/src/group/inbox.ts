@@ -65,13 +65,15 @@ export function letterSource({
 
 export function openLetters({ out }: OperatorContext): Operator<Delivery> {
   let sent = -Infinity;
+  let idle = false;
   return {
     process({ rows }) {
       for (const { batch, time, allIdle } of rows) {
         out.emit(batch);
-        if (time > sent) out.watermark(time);
+        if (time > sent || (idle && !allIdle)) out.watermark(Math.max(sent, time));
         if (allIdle) out.idle();
         sent = Math.max(sent, time);
+        idle = allIdle;
       }
     },
   };

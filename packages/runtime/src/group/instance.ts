@@ -75,7 +75,7 @@ class Instance extends EventEmitter<JobEvents> implements JobHandle {
   ) {
     super();
     this.host = options.host ?? nodeHost;
-    this.monitor = new Monitor(this, this.host.clock);
+    this.monitor = new Monitor(this, this.host.clock, options.settings);
     setMaxListeners(0, this.abort.signal);
     const ended = new Promise<JobOutcome>((resolve, reject) => {
       this.end = resolve;

@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import { InvalidJobError } from "#rows";
 import type { JobDefinition } from "../definition.js";
-import type { Edge, Graph, GraphNode } from "../graph.js";
-import { codecOf, declaredInputs } from "../topology.js";
+import type { Edge, Graph } from "../graph.js";
+import { behindDeadLetters, codecOf, declaredInputs } from "../topology.js";
 import { type Shareable, shareableOf } from "./broker.js";
 import type { Charter } from "./charter.js";
 import { letterSource, openLetters } from "./inbox.js";
@@ -46,11 +46,9 @@ export function shapeOf(graph: Graph): string {
 
 /** Refuses a job that can't run in a group, and gives its sources. */
 export function shareablesOf(graph: Graph): Shareable[] {
-  const behindDeadLetters = new Set<GraphNode>();
-  for (const node of graph.nodes) {
-    const edges = declaredInputs(node).filter((edge) => behindDeadLetters.has(edge.from.node));
-    if (node.kind === "dead-letters" || edges.length > 0) behindDeadLetters.add(node);
-    if (edges.some(crosses)) {
+  const behind = behindDeadLetters(graph);
+  for (const node of behind) {
+    if (declaredInputs(node).some((edge) => behind.has(edge.from.node) && crosses(edge))) {
       throw new InvalidJobError(
         `This job can't run in a group: "${node.id}" keys its dead letters. Write them to a sink as they are.`,
       );

@@ -1,6 +1,5 @@
+import { HISTORY } from "../job/monitor.js";
 import type { JobStatus, OperatorStatus } from "../job/status.js";
-
-const HISTORY = 100;
 
 function sumOfOperators(shares: readonly OperatorStatus[]): OperatorStatus {
   const total = (tally: "rowsIn" | "rowsOut" | "deadLetters" | "blockedMs"): number =>

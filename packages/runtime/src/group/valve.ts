@@ -1,7 +1,10 @@
+import type { WorkerContext } from "../contracts/context.js";
 import type { Operator } from "../contracts/operator.js";
-import type { Source } from "../contracts/source.js";
+import type { Source, SourceBatch } from "../contracts/source.js";
 
-const LOOK_EVERY = 100;
+const LOOK_EVERY = 200;
+
+type Batches = AsyncIterable<SourceBatch<unknown, unknown>>;
 
 /** Holds one source's rows back while the group is paused, and shows in the checkpoint that it does. */
 export class Valve {
@@ -11,30 +14,55 @@ export class Valve {
   constructor(private readonly pauseId: () => string | undefined) {}
 
   around(source: Source<unknown>): Source<unknown> {
-    const valve = this;
     return {
       ...source,
-      async *read(split, position, context) {
-        let passed = position;
-        for await (const batch of source.read(split, position, context)) {
-          while (valve.pauseId() !== undefined) {
-            yield { rows: [], position: passed, holdingBack: true };
-            await context.sleep(LOOK_EVERY);
-          }
-          passed = batch.position;
-          valve.passing++;
-          try {
-            yield batch;
-          } finally {
-            valve.passing--;
-          }
-        }
-      },
+      read: (split, position, context) => this.pass(source.read(split, position, context), position, context),
     };
   }
 
   /** Its state is the id of a pause during which no further row can come, if there is one. */
   witness(): Operator {
     return { process() {}, snapshot: () => (this.passing === 0 ? this.pauseId() : undefined) };
+  }
+
+  private async *pass(batches: Batches, start: unknown, context: WorkerContext): Batches {
+    const reader = batches[Symbol.asyncIterator]();
+    try {
+      for (let position = start; ; ) {
+        const coming = reader.next();
+        yield* this.waitFor(coming, position, context);
+        const { done, value } = await coming;
+        if (done) return;
+        while (this.pauseId() !== undefined) yield* this.waitFor(coming, position, context);
+        position = value.position;
+        this.passing++;
+        yield value;
+        this.passing--;
+      }
+    } finally {
+      await reader.return?.();
+    }
+  }
+
+  /** Until the read has ended and no pause is on. A split that went idle in a pause would close windows after the cut. */
+  private async *waitFor(read: Promise<unknown>, position: unknown, { clock, signal }: WorkerContext): Batches {
+    let ended = false;
+    let wake = (): void => {};
+    const end = (): void => {
+      ended = true;
+      wake();
+    };
+    read.then(end, end);
+    while (!ended || this.pauseId() !== undefined) {
+      await new Promise<void>((resolve) => {
+        const cancel = clock.after(LOOK_EVERY, resolve);
+        wake = () => {
+          cancel();
+          resolve();
+        };
+      });
+      signal.throwIfAborted();
+      if (this.pauseId() !== undefined) yield { rows: [], position, holdingBack: true };
+    }
   }
 }

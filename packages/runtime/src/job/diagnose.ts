@@ -1,10 +1,11 @@
-import { messageOf } from "#rows";
+import { InvalidJobError, messageOf } from "#rows";
 import { type Head, openCheckpoint, readHead } from "#state";
 import type { Context } from "../contracts/context.js";
 import type { Finding } from "../contracts/diagnosis.js";
-import { misfitsOf } from "../coordinator/fit.js";
+import { misfitsOf, undeclaredTables } from "../coordinator/fit.js";
 import type { JobDefinition, JobModule } from "../definition.js";
 import type { SinkNode, SourceNode } from "../graph.js";
+import { isGroupState } from "../group/rest.js";
 import { detachedContexts } from "./detached.js";
 import { type HostedRunOptions, type Plan, planOf } from "./options.js";
 import { hideSecrets } from "./secrets.js";
@@ -21,7 +22,7 @@ async function checkState(plan: Plan, head: Head | undefined): Promise<Finding[]
     return [{ level: "ok", subject, message: `${path} holds no checkpoint, so the job starts from the beginning.` }];
   }
   const { manifest } = await openCheckpoint(plan.host, path);
-  const misfits = misfitsOf(manifest, plan.graph);
+  const misfits = [...misfitsOf(manifest, plan.graph), ...undeclaredTables(manifest, plan.graph)];
   if (misfits.length === 0)
     return [{ level: "ok", subject, message: `Checkpoint ${manifest.id} in ${path} fits the job.` }];
   return misfits.map(({ id, problem }) => ({
@@ -66,6 +67,11 @@ export async function diagnose(
   options: HostedRunOptions & { readonly abortLeftovers?: boolean },
 ): Promise<PlacedFinding[]> {
   const plan = await planOf(job, options);
+  if (await isGroupState(plan.host, plan.location)) {
+    const advice =
+      "Leave out --state to check the job's connections, and don't use --abort-leftovers while the group has state.";
+    throw new InvalidJobError(`${plan.location} belongs to a group, whose state doctor can't check. ${advice}`);
+  }
   const findings: PlacedFinding[] = [];
   const check = async (place: string, subject: string, find: () => Promise<Finding[]>): Promise<void> => {
     const found = await find().catch((error: unknown): Finding[] => [

@@ -2,6 +2,7 @@ import type { EventEmitter } from "eventemitter3";
 import { type Clock, type Ledger, type Manifest, type PendingCommit, stateFilesOf } from "#state";
 import type { LogLine } from "../context.js";
 import type { DeadLetter } from "../contracts/context.js";
+import type { Settings } from "../definition.js";
 import type { GraphNode } from "../graph.js";
 import type { NodeReport, WorkerReport } from "../messages.js";
 import { MetricRegistry, type MetricSample, mergeSamples } from "../metrics.js";
@@ -18,7 +19,7 @@ import type {
   TransactionStatus,
 } from "./status.js";
 
-const HISTORY = 100;
+export const HISTORY = 100;
 
 type Tally = "rowsIn" | "rowsOut" | "deadLetters" | "blockedMs";
 
@@ -57,6 +58,7 @@ export class Monitor {
   constructor(
     private readonly events: EventEmitter<JobEvents>,
     private readonly clock: Clock,
+    private readonly settings: Settings = {},
   ) {
     this.startedAt = clock.now();
   }
@@ -78,7 +80,7 @@ export class Monitor {
 
   presentable(thrown: unknown): Error {
     const error = thrown instanceof Error ? thrown : new Error(String(thrown));
-    const settings = this.plan?.settings ?? {};
+    const { settings } = this;
     const message = hideSecrets(error.message, settings);
     if (message !== error.message) Object.assign(error, { message, stack: hideSecrets(error.stack ?? "", settings) });
     return error;
@@ -104,7 +106,7 @@ export class Monitor {
   }
 
   log(line: LogLine): void {
-    const event = { ...line, time: this.clock.now(), message: hideSecrets(line.message, this.plan?.settings ?? {}) };
+    const event = { ...line, time: this.clock.now(), message: hideSecrets(line.message, this.settings) };
     if (line.level === "warn") remember(this.recentWarnings, event);
     this.tell(() => this.events.emit("log", event));
   }

@@ -1,6 +1,7 @@
 import { InvalidJobError, PermanentError } from "#rows";
 import {
   decodeHead,
+  epochOf,
   type Head,
   Ledger,
   type Manifest,
@@ -15,11 +16,11 @@ import {
 } from "#state";
 import type { LogLine } from "../context.js";
 import type { Claim } from "../coordinator/attempt.js";
-import { fitState } from "../coordinator/fit.js";
+import { fitState, interchangeable } from "../coordinator/fit.js";
 import { CharterStore } from "../group/charter.js";
 import type { Host } from "../host.js";
 import type { Plan } from "./options.js";
-import { checkRestore, importCheckpoint, originOf, reopened } from "./restore.js";
+import { checkRestore, importCheckpoint, originOf, reopened, resumes } from "./restore.js";
 
 export function randomName(host: Host): string {
   return Array.from({ length: 12 }, () => Math.floor(host.random() * 36).toString(36)).join("");
@@ -51,7 +52,7 @@ export class Ownership {
 
     const begun = ours || (current && plan.fromOnlyIfEmpty);
     const source = begun || plan.from === undefined ? undefined : await openCheckpoint(plan.host, plan.from);
-    const repeated = source && !plan.fresh && current?.restoredFrom === originOf(source);
+    const repeated = source && !plan.fresh && resumes(source, current);
     if (source && !repeated) return this.restore(reopened(source), current, stored);
     if (!current || (plan.fresh && !ours)) {
       if (!plan.fresh) await this.refuseHeadless();
@@ -102,9 +103,9 @@ export class Ownership {
     if (await new CharterStore(host, location).read()) {
       throw new InvalidJobError(`${location} belongs to a group. Add --group, or use another --state.`);
     }
-    if ((await this.storage.list("checkpoints")).length === 0) return;
+    if ((await this.epochAfter(undefined)) === 1) return;
     throw new PermanentError(
-      `${this.plan.location} holds checkpoints, but its file "head" is missing. Put it back from a backup, restore a savepoint with --from, or load everything again with --fresh.`,
+      `${this.plan.location} has files named like checkpoints, but no file "head". If they are something else, choose another --state. Otherwise put it back from a backup, restore a savepoint with --from, or load everything again with --fresh.`,
     );
   }
 
@@ -139,7 +140,7 @@ export class Ownership {
     let latest = current?.epoch ?? 0;
     for (const folder of STORED_FOLDERS) {
       for (const name of await this.storage.list(folder)) {
-        latest = Math.max(latest, Number.parseInt(name.slice(folder.length + 1), 10) || 0);
+        latest = Math.max(latest, epochOf(name) ?? 0);
       }
     }
     return latest + 1;
@@ -172,7 +173,16 @@ export class Ownership {
         `The parallelism is ${parallelism}, and this state has only ${keyGroups} key groups. Use at most that.`,
       );
     }
-    return { keyGroups, restored: fitState(manifest, pending, graph, allowDroppedState || finished) };
+    const restored = fitState(manifest, pending, graph, allowDroppedState || finished);
+    const twins = this.claimed ? [] : interchangeable(restored, graph);
+    if (twins.length > 0) {
+      const advice = "Before you reorder them, give each its present name as { id }.";
+      this.log({
+        level: "warn",
+        message: `${twins.join(", ")} get their stored state by their order in the job. ${advice}`,
+      });
+    }
+    return { keyGroups, restored };
   }
 
   private async take(

@@ -16,6 +16,13 @@ export function originOf({ head, ref }: StoredCheckpoint): string {
   return `${head.identity}-${ref.id}`;
 }
 
+/** Whether the state has begun from `source` already, or is `source` and has not finished. */
+export function resumes(source: StoredCheckpoint, current: Head | undefined): boolean {
+  const { head, ref } = source;
+  const itself = head.owner === current?.owner && head.epoch === current?.epoch && ref === head.checkpoints.at(-1);
+  return current?.restoredFrom === originOf(source) || (itself && !head.finished?.settled);
+}
+
 /** Refuses a restore that would lose or repeat rows, and returns a warning where that can't be known. */
 export function checkRestore(source: StoredCheckpoint, current: Head | undefined, plan: Plan): string | undefined {
   const { head, ref } = source;

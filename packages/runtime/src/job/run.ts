@@ -43,7 +43,7 @@ export class JobRun extends EventEmitter<JobEvents> implements JobHandle {
   constructor(job: JobDefinition | JobModule, options: HostedRunOptions) {
     super();
     this.host = options.host ?? nodeHost;
-    this.monitor = new Monitor(this, this.host.clock);
+    this.monitor = new Monitor(this, this.host.clock, options.settings);
     this.done = this.run(job, options);
   }
 

@@ -1,5 +1,7 @@
 import type { RowKind } from "#rows";
 import type { OperatorContext } from "../contracts/operator.js";
+import { copyRecords } from "../copy-records.js";
+import { refusePromises } from "./rejection.js";
 
 interface Pile {
   readonly rows: unknown[];
@@ -36,14 +38,18 @@ export class Collector {
   addAll(results: unknown, kind?: RowKind): void {
     if (results === undefined || results === null) return;
     if (typeof results !== "object" || !(Symbol.iterator in results)) {
-      const advice = results instanceof Promise ? "It can't be async; use mapAsync." : "Wrap one record as [record].";
-      throw new TypeError(`The function must return an array, yield its records or return nothing. ${advice}`);
+      if (results instanceof Promise || (typeof results === "object" && Symbol.asyncIterator in results))
+        refusePromises([results]);
+      throw new TypeError(
+        "The function must return an array, yield its records or return nothing. Wrap one record as [record].",
+      );
     }
     for (const row of results as Iterable<unknown>) this.add(row, kind);
   }
 
   addTo(side: string, row: unknown): void {
-    this.sided.push({ side, row, time: this.time });
+    // Copied, because the same record may go to the main output too.
+    this.sided.push({ side, row: copyRecords([row])[0], time: this.time });
   }
 
   keep(): void {

@@ -22,7 +22,7 @@ export abstract class KeyedOperator implements Operator {
   protected readonly timers: Readonly<Record<TimeDomain, TimerQueue>>;
   /** Set by an operator that has added an event-time timer at or before the watermark. */
   protected overdue = false;
-  /** The input has ended, and the processing-time timers that were waiting are fired. */
+  /** The input has ended, and the timers that were waiting are being fired. */
   protected ending = false;
   private armed: { readonly time: number; cancel(): void } | undefined;
   private lateRecords: { add(): void } | undefined;
@@ -56,18 +56,14 @@ export abstract class KeyedOperator implements Operator {
       }
       while (this.overdue) this.overdue = this.fireNext("event", this.context.watermark);
     }
+    // A sink's last dead letters come after the end of the input, and no watermark follows them.
+    if (this.context.watermark === Infinity) return this.fireEverything();
     out.flush();
     this.arm();
   }
 
   async watermark(time: number): Promise<void> {
-    await this.fireDue("event", time);
-    if (time === Infinity) {
-      // Whatever waits on a processing-time timer would otherwise be lost with the job.
-      this.ending = true;
-      await this.fireDue("processing", time);
-      await this.fireDue("event", time);
-    }
+    await (time === Infinity ? this.fireEverything() : this.fireDue("event", time));
     this.context.out.watermark(time);
     this.arm();
   }
@@ -93,6 +89,13 @@ export abstract class KeyedOperator implements Operator {
     }
     this.lateRecords.add();
     if (side !== undefined) this.out.addTo(side, row);
+  }
+
+  /** Whatever waits on a processing-time timer would otherwise be lost with the job. */
+  private async fireEverything(): Promise<void> {
+    this.ending = true;
+    for (const domain of ["event", "processing", "event"] as const) await this.fireDue(domain, Infinity);
+    this.ending = false;
   }
 
   private fireNext(domain: TimeDomain, time: number): boolean {

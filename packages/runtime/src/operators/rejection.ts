@@ -9,3 +9,8 @@ export function rejectRecord(context: OperatorContext, record: unknown, error: u
   const cause = error instanceof Error ? messageOf(error) : `it threw ${describeValue(error)}`;
   context.reject({ origin, cause, record: valueToText(record) });
 }
+
+export function refusePromises(results: readonly unknown[]): never {
+  void Promise.allSettled(results);
+  throw new InvalidJobError("The function returned a promise. Use mapAsync for a function that waits.");
+}

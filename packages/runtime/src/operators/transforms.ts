@@ -1,7 +1,7 @@
-import { InvalidJobError, RowKind } from "#rows";
+import { RowKind } from "#rows";
 import type { Batch, Operator, OperatorContext } from "../contracts/operator.js";
 import { Collector } from "./collector.js";
-import { rejectRecord } from "./rejection.js";
+import { refusePromises, rejectRecord } from "./rejection.js";
 
 type Create = (context: OperatorContext) => Operator;
 
@@ -15,11 +15,6 @@ function keptKinds(kinds: readonly RowKind[], indexes: readonly number[]): RowKi
     const orphaned = kinds[index + 1] === RowKind.updateAfter && indexes[position + 1] !== index + 1;
     return kinds[index] === RowKind.updateBefore && orphaned ? RowKind.delete : kinds[index];
   });
-}
-
-function refusePromises(results: readonly unknown[]): never {
-  void Promise.allSettled(results);
-  throw new InvalidJobError("The function returned a promise. Use mapAsync for a function that waits.");
 }
 
 export function mapOperator(transform: (row: unknown) => unknown): Create {

@@ -82,6 +82,8 @@ class Watermarks<T> implements Operator<T> {
 
   watermark(time: number): void {
     if (time === Infinity) this.send(time);
+    // The input has no say in this stream's time, but it has just shown that it isn't idle.
+    else this.context.out.watermark(this.sent);
   }
 
   snapshot(): Map<string, number> {

@@ -102,11 +102,10 @@ export class Gate {
   private advance(): void {
     const { time, allIdle } = jointWatermark(this.channels);
     const advanced = time > this.watermark;
-    if (advanced) {
-      this.watermark = time;
-      this.ready.push({ type: "watermark", time });
-    }
+    if (advanced) this.watermark = time;
+    // Repeating the watermark tells the next operators that this one is no longer idle.
+    if (advanced || (this.idle && !allIdle)) this.ready.push({ type: "watermark", time: this.watermark });
     if (allIdle && (advanced || !this.idle)) this.ready.push({ type: "idle" });
-    if (allIdle || advanced) this.idle = allIdle;
+    this.idle = allIdle;
   }
 }

@@ -28,6 +28,7 @@ export class SourceTask extends Task implements SplitView {
   private readonly listeners: (() => void)[] = [];
   private moreSplits = true;
   private draining = false;
+  private held = false;
 
   constructor(
     head: Stage,
@@ -47,7 +48,17 @@ export class SourceTask extends Task implements SplitView {
         this.unfinished.add(progress.split.id);
         this.unopened.push(progress);
       }
-      if (!this.ended) this.splitsChanged();
+      if (this.ended) return;
+      this.splitsChanged();
+      // Any watermark ends idleness, so the new splits hold time back from here on.
+      if (this.held && splits.length > 0) this.head.out.watermark(this.head.watermark);
+    });
+  }
+
+  hold(held: boolean): void {
+    this.post(() => {
+      this.held = held;
+      if (!held) this.splitsChanged();
     });
   }
 
@@ -114,7 +125,7 @@ export class SourceTask extends Task implements SplitView {
 
   private splitsChanged(): void {
     const limit = this.source.concurrentSplits ?? Infinity;
-    while (this.readers.size < limit && this.unopened.length > 0) {
+    while (!this.held && this.readers.size < limit && this.unopened.length > 0) {
       const { split, position } = this.unopened.shift() as Progress;
       const batches = this.source.read(split, copyValue(position), this.context)[Symbol.asyncIterator]();
       const reader: Reader = { id: split.id, batches, askedAt: undefined, silentMs: 0 };

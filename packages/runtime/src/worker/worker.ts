@@ -79,13 +79,20 @@ export class Worker {
     return this.tasks.flatMap((task) => task.stages);
   }
 
+  private sourceOf(id: string): SourceTask | undefined {
+    return this.sources.find((task) => task.stages[0].node.id === id);
+  }
+
   private obey(message: ToWorker): void {
     switch (message.type) {
       case "setup":
         this.opening = this.open(message.setup).catch((error: unknown) => this.fail(error));
         break;
       case "splits":
-        this.sources.find((task) => task.stages[0].node.id === message.source)?.assign(message.splits, message.more);
+        this.sourceOf(message.source)?.assign(message.splits, message.more);
+        break;
+      case "hold":
+        this.sourceOf(message.source)?.hold(message.held);
         break;
       case "unused":
         this.wiring?.expectNothing(message.source, message.workers, message.more);

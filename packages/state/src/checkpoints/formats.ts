@@ -117,8 +117,12 @@ export async function writeFile(
 }
 
 /** Every file's name starts with the epoch that wrote it, so no two owners ever write the same one. */
+export function manifestName({ epoch, id }: Manifest): string {
+  return `checkpoints/${epoch}-${id}`;
+}
+
 export async function writeManifest(storage: Storage, manifest: Manifest): Promise<CheckpointRef> {
-  const name = `checkpoints/${manifest.epoch}-${manifest.id}`;
+  const name = manifestName(manifest);
   await writeFile(storage, name, [encodeDocument(MANIFEST.kind, MANIFEST.version, manifest)]);
   return { id: manifest.id, manifest: name };
 }

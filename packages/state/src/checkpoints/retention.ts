@@ -3,6 +3,12 @@ import { type CheckpointRef, type Head, type Manifest, readManifest, stateFilesO
 
 export const STORED_FOLDERS = ["checkpoints", "state", "spool"] as const;
 
+/** The epoch that wrote a file, or undefined for a name that Tailrace would not have given it. */
+export function epochOf(name: string): number | undefined {
+  const [, epoch] = /^(?:checkpoints(?=\/\d+-\d+$)|state|spool)\/(\d+)(?:-\d+|-committer){1,2}$/.exec(name) ?? [];
+  return epoch === undefined ? undefined : Number(epoch);
+}
+
 /** Removes the files that no retained checkpoint needs. It acts only on heads that this owner has written. */
 export class Retention {
   private readonly filesOf = new Map<string, readonly string[]>();
@@ -24,8 +30,7 @@ export class Retention {
     const needed = new Set([...[...this.filesOf.values()].flat(), ...spools]);
     for (const folder of STORED_FOLDERS) {
       for (const name of await this.storage.list(folder)) {
-        const epoch = Number.parseInt(name.slice(folder.length + 1), 10);
-        if (epoch < head.epoch && !needed.has(name)) await this.storage.remove(name);
+        if ((epochOf(name) ?? Infinity) < head.epoch && !needed.has(name)) await this.storage.remove(name);
       }
     }
   }

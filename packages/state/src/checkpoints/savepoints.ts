@@ -6,6 +6,7 @@ import {
   encodeHead,
   type Head,
   type Manifest,
+  manifestName,
   readHead,
   readManifest,
   type StoredFile,
@@ -79,7 +80,7 @@ export async function writeSavepoint(
 ): Promise<void> {
   await checkSavepointTarget(target);
   await copyFiles(storage, target, stateFilesOf(manifest.operators));
-  for (const leftover of await target.list("checkpoints")) await target.remove(leftover);
+  await target.remove(manifestName(manifest));
   const { jobName, identity, epoch, trial } = head;
   const checkpoints = [await writeManifest(target, manifest)];
   const saved: Head = {

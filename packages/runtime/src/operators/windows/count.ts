@@ -9,6 +9,8 @@ const END_OF_INPUT = Number.MAX_SAFE_INTEGER;
 /** After every `slide` records of a key, fires over its last `size`. A window's scope is the count that fires it. */
 export class CountWindows extends WindowOperator {
   private readonly counts: ValueTable<number>;
+  /** The earliest event time that is not late, for the windows that the end of the input fires. */
+  private stillOpen: number | undefined;
 
   constructor(
     context: OperatorContext,
@@ -18,10 +20,17 @@ export class CountWindows extends WindowOperator {
   ) {
     super(context, spec);
     this.counts = this.state.values("counts");
+    if (Number.isFinite(context.watermark)) this.stillOpen = context.watermark + 1;
+  }
+
+  override watermark(time: number): Promise<void> {
+    if (Number.isFinite(time)) this.stillOpen = time + 1;
+    return super.watermark(time);
   }
 
   protected onRecord(row: unknown, key: Key, input: number, kind: RowKind | undefined): void {
     this.refuseChange(kind);
+    this.stillOpen ??= this.out.time;
     const count = (this.counts.get(key) ?? 0) + 1;
     this.contents.add(key, row, input, this.windowsOf(count));
     this.counts.put(key, count);
@@ -38,7 +47,7 @@ export class CountWindows extends WindowOperator {
   protected override onTimer({ key }: Timer): void {
     const count = this.counts.get(key) ?? 0;
     const open = this.windowsOf(count);
-    this.out.time = undefined;
+    this.out.time = this.stillOpen;
     if (count % this.slide !== 0 && open.length > 0) this.fire({ key: copyValue(key) }, open[0]);
     for (const scope of open) this.contents.clear(key, scope);
     this.counts.delete(key);
