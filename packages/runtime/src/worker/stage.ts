@@ -94,7 +94,7 @@ export class Stage {
     const shown = record.length > RECORD_SHOWN ? `${record.slice(0, RECORD_SHOWN)}…` : record;
     if (!this.consumers.has(DEAD_LETTERS)) {
       throw new PermanentError(
-        `${origin}: ${cause}\n  The record: ${shown}\n  Mend the cause and run the same command again, or give such records a route with job.deadLetters().to(sink).`,
+        `${origin}: ${cause}\n  The record: ${shown}\n  Mend the cause and run the same command again, or, in a TypeScript job, give such records a route with job.deadLetters().to(sink).`,
       );
     }
     this.deadLetters++;
