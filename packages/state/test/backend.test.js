@@ -62,7 +62,7 @@ test("state that only grows is not rewritten, until its keys are", async () => {
   const [base] = cluster.files;
   for (const round of upTo(5)) await write(5 + round);
   expect(cluster.files[0]).toEqual(base);
-  for (const round of upTo(7)) await write(round);
+  for (const round of upTo(10)) await write(round);
   expect(cluster.files[0]).not.toEqual(base);
 });
 

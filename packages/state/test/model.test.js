@@ -68,7 +68,7 @@ class Run {
       timers: store.timers("timers"),
       values: store.values("values", options),
       maps: store.maps("maps", options),
-      lists: store.lists("lists", options),
+      lists: store.lists("lists", { ...options, mayCopy: true }),
     }));
     this.model = structuredClone(this.saved);
   }

@@ -167,16 +167,17 @@ describe.each(BUDGETS)("restored into a cache of %i bytes", (memory) => {
   });
 });
 
-test("a list that is checkpointed unread keeps its full pages as bytes, and reads back the same", async () => {
+test("a list that grows unread keeps its items as bytes, and reads back the same", async () => {
   const cluster = new Cluster();
-  const lists = (await cluster.start()).lists("lists");
+  const lists = (await cluster.start()).lists("lists", { mayCopy: true });
   const items = Array.from({ length: 1000 }, (_, n) => [n, `item ${n}`, n % 2 ? null : 2n ** 70n]);
   for (const [index, item] of items.entries()) {
     lists.append("key", item);
     if (index % 300 === 0) await cluster.checkpoint();
+    if (index === 400) expect([...lists.items("key")]).toEqual(items.slice(0, 401));
   }
   await cluster.checkpoint();
-  expect(lists.cells.get("key", undefined, 1).items).toEqual([]);
+  expect(lists.cells.get("key", undefined, 9).items).toEqual([]);
   expect([...lists.items("key")]).toEqual(items);
   expect([...(await cluster.start()).lists("lists").items("key")]).toEqual(items);
 });

@@ -21,7 +21,7 @@ type Side = JoinSide & ({ readonly list: ListTable<Row> } | ({ readonly list?: u
 
 function withState(side: JoinSide, { context: { state } }: Setting, ttl: number | undefined): Side {
   const { plan, name } = side;
-  if (plan.changes === "insert" && !side.alone) return { ...side, list: state.lists(name, { ttl }) };
+  if (plan.changes === "insert" && !side.alone) return { ...side, list: state.lists(name, { ttl, mayCopy: true }) };
   return {
     ...side,
     table: state.maps(name, { ttl }),

@@ -69,7 +69,13 @@ export class Store implements OperatorStore {
   }
 
   lists<V>(name: string, options: TableOptions<V> = {}): ListTable<V> {
-    return this.table(name, "list", options, listFormat<V>, (cells, codec) => new Lists(cells, codec));
+    return this.table(
+      name,
+      "list",
+      options,
+      listFormat<V>,
+      (cells, codec) => new Lists(cells, options.mayCopy ? codec : undefined),
+    );
   }
 
   maps<K extends Key, V>(name: string, options: TableOptions<V> = {}): MapTable<K, V> {

@@ -12,7 +12,7 @@ export interface TableOptions<V> {
   readonly version?: number;
   /** `stored` is a Uint8Array if that version had a codec of its own. */
   readonly migrate?: (stored: unknown, storedVersion: number) => V;
-  /** For a value table: `get` may return a copy of what was put. Arrays of numbers can then be kept off the heap. */
+  /** Reads may give copies of what was written, which lets a table of values or lists keep them off the heap. */
   readonly mayCopy?: boolean;
 }
 

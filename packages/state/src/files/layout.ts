@@ -37,12 +37,13 @@ export class FilePart {
   readonly size: number = 0;
   readonly records: number = 0;
   readonly deletions: number = 0;
+  /** How much of `size` is known to replace nothing in older files. */
+  readonly added: number;
 
   constructor(
     readonly file: StateFile,
     readonly use: FileUse,
-    /** How much of `size` is known to replace nothing in older files. */
-    readonly added = 0,
+    added = 0,
   ) {
     this.sections = file.sections.filter(
       ({ group, table }) => group >= use.from && group < use.to && !use.droppedTables.includes(table),
@@ -52,6 +53,7 @@ export class FilePart {
       this.records += section.records;
       this.deletions += section.deletions;
     }
+    this.added = Math.min(added, this.size);
   }
 
   without(tables: readonly string[]): FilePart {
