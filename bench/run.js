@@ -14,10 +14,10 @@ const GROUPS = { flink: ["flink", "agreement"], all: SUITES };
 const QUICK = {
   load: {},
   flink: {},
-  scaling: {},
-  nexmark: { rows: 2e6 },
-  typescript: {},
   "stream-load": { rows: 6e6 },
+  scaling: {},
+  typescript: {},
+  nexmark: { rows: 2e6 },
 };
 
 const USAGE = `Usage: npm run bench -- [SUITE…] [--runs N] [--rows N] [--quick] [--trial] [--report]

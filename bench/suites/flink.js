@@ -12,8 +12,10 @@ export const needsJava = true;
 export async function measure({ rows: given, rounds, sample }) {
   for (const _ of rounds) {
     const tiny = workloadStatements("etl", eventsFolder(2));
-    await sample("two rows heap", 2, () => inFlink(tiny));
-    await sample("two rows tailrace", 2, () => inTailrace(tiny));
+    for (const parallelism of [1, 2]) {
+      await sample(`two rows heap ${parallelism}`, 2, () => inFlink(tiny, { parallelism }));
+      await sample(`two rows tailrace ${parallelism}`, 2, () => inTailrace(tiny, { parallelism }));
+    }
     for (const [name, workload] of Object.entries(WORKLOADS)) {
       const rows = given ?? workload.rows;
       const statements = workloadStatements(name, eventsFolder(rows));
@@ -36,7 +38,12 @@ export function report({ figure, image }) {
   const overBetter = (name) => leastInFlink(figure, name) / figure(`${name} tailrace`);
   const overRocks = (name) => figure(`${name} rocksdb`) / figure(`${name} tailrace`);
   const memoryShare = (name) => figure(`${name} tailrace`, "megabytes") / leastInFlink(figure, name, "megabytes");
-  const [ours, theirs] = [figure("two rows tailrace"), figure("two rows heap", "processSeconds")];
+  const twoRows = (parallelism) => {
+    const ours = figure(`two rows tailrace ${parallelism}`);
+    const theirs = figure(`two rows heap ${parallelism}`, "processSeconds");
+    const measure = `Two rows at parallelism ${parallelism}, whole process: ${seconds(ours)} s against ${seconds(theirs)} s`;
+    return atMost(measure, ours / theirs, 0.1, percent);
+  };
   const title = "Thousands of rows a second";
   const rates = NAMES.map((name) => [name, each(name).map((time) => rowsOf(name) / time / 1000)]);
   const labels = Object.values(ENGINES);
@@ -70,7 +77,7 @@ export function report({ figure, image }) {
       atLeast("Against the better backend, worst workload", Math.min(...NAMES.map(overBetter)), 1.5),
       atMost("Share of Flink's memory, geometric mean", geometricMean(NAMES.map(memoryShare)), 1 / 3, percent),
       atMost("Share of Flink's memory, worst workload", Math.max(...NAMES.map(memoryShare)), 1 / 3, percent),
-      atMost(`Two rows, whole process: ${seconds(ours)} s against ${seconds(theirs)} s`, ours / theirs, 0.1, percent),
+      ...[1, 2].map(twoRows),
     ),
   ];
 }

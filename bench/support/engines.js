@@ -27,7 +27,7 @@ const BACKENDS = {
     "state.backend.rocksdb.use-bloom-filter": true,
   },
 };
-const KAFKA_CONNECTORS = { [flink.SQL_VERSION]: "4.0.1-2.0", [flink.VERSION]: "3.3.0-1.20" };
+const KAFKA_CONNECTORS = { [flink.SQL_VERSION]: "4.0.1-2.0", [flink.VERSION]: "3.2.0-1.19" };
 
 async function timed(command, args, cwd) {
   const started = performance.now();
