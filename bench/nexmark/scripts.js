@@ -12,7 +12,7 @@ export const QUERIES = Array.from({ length: 23 }, (_, number) => `q${number}`).f
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 const escaped = (text) => text.replaceAll("'", "''");
 
-function functionJar(data) {
+export function functionJar(data) {
   const [jar, classes] = [join(data, "count-char.jar"), join(data, "classes")];
   if (existsSync(jar)) return jar;
   execFileSync("javac", ["-proc:none", "-cp", classPath(), "-d", classes, here("CountChar.java")]);

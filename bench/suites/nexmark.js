@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { VERSION } from "../../test/services/flink.js";
 import { writeEvents } from "../nexmark/events.js";
-import { insertStatements, QUERIES } from "../nexmark/scripts.js";
+import { functionJar, insertStatements, QUERIES } from "../nexmark/scripts.js";
 import { atLeast, geometricMean, seconds, table, targets, times, whole } from "../report/format.js";
 import { inTailrace, manyInFlink } from "../support/engines.js";
 import { cachedInput } from "../support/events.js";
@@ -24,7 +24,9 @@ export async function measure({ rows = 10e6, rounds, sample }) {
         await sample(`${one[0]} tailrace`, one[2], async () => inTailrace(await statementsFor(one, "tailrace")));
       const warmUp = cases[1];
       const jobs = await Promise.all([warmUp, ...cases].map((one) => statementsFor(one, "flink")));
-      const [, ...results] = await manyInFlink(jobs, { backend: "rocksdb", version: VERSION });
+      // Flink does not find the class of q14 through USING JAR alone here.
+      const jars = [functionJar(inputOf(rows))];
+      const [, ...results] = await manyInFlink(jobs, { backend: "rocksdb", version: VERSION, jars });
       for (const [index, [name, , count]] of cases.entries())
         await sample(`${name} flink`, count, () => results[index]);
     });
