@@ -11,6 +11,10 @@ export const html = (tag, attributes, ...children) => fill(document.createElemen
 export const svg = (tag, attributes, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+/** An entry of a description list. */
+export const fact = (term, value, tone) =>
+  html("div", {}, html("dt", { class: "quiet" }, term), html("dd", { "data-tone": tone }, value));
+
 export const byId = (id) => document.getElementById(id);
 
 /** Leaves unchanged text alone, so that it stays selected and isn't announced again. */

@@ -1,4 +1,4 @@
-import { byId, html, svg } from "./dom.js";
+import { byId, fact, html, svg } from "./dom.js";
 import { count, moment, rate } from "./format.js";
 
 const HIGH_PRESSURE = 0.5;
@@ -37,9 +37,7 @@ function cardOf(operator) {
     deadLetters > 0 && ["Dead letters", count(deadLetters), "warn"],
     emits && ["Backpressure", share, tone],
   ];
-  const terms = facts
-    .filter(Boolean)
-    .flatMap(([term, value, tone]) => [html("dt", { class: "quiet" }, term), html("dd", { "data-tone": tone }, value)]);
+  const terms = facts.filter(Boolean).map(([term, value, tone]) => fact(term, value, tone));
   const pressure = html("div", { class: "pressure", "data-tone": tone });
   pressure.style.setProperty("--share", share);
   const about = kind === "dead-letters" ? "from every operator" : (target ?? name);

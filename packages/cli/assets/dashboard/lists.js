@@ -1,4 +1,4 @@
-import { byId, html, update } from "./dom.js";
+import { byId, fact, html, update } from "./dom.js";
 import { bytes, count, duration, moment } from "./format.js";
 
 const cell = (content, kind) => html("td", { class: kind }, content);
@@ -39,7 +39,8 @@ export function showTotals({ rowsRead, rowsWritten, checkpoints, restarts, deadL
     ["Restarts", count(restarts), restarts > 0 ? "warn" : undefined],
     ["Dead letters", count(deadLetters), deadLetters > 0 ? "warn" : undefined],
   ];
-  const entryOf = ([term, value, tone]) =>
-    html("div", {}, html("dt", { class: "quiet" }, term), html("dd", { "data-tone": tone }, value));
-  update(byId("totals"), totals.map(entryOf));
+  update(
+    byId("totals"),
+    totals.map((total) => fact(...total)),
+  );
 }
