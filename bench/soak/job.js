@@ -1,12 +1,13 @@
 // Numbers without end. Each goes into a log with its key's running count, and that count into a keyed table.
-import { defineJob, generate, starrocks, valueState } from "tailrace";
+//   node job.js STATE LOAD_URL JDBC_URL KEYS
+import { defineJob, generate, runJob, starrocks, valueState } from "tailrace";
 
-export const KEYS = 100;
+const [state, loadUrl, jdbcUrl, keys] = process.argv.slice(2);
 
-export default defineJob("soak", (job) => {
+const soak = defineJob("soak", (job) => {
   const counted = job
     .from(
-      generate((id) => ({ id, k: id % KEYS }), { rate: 200 }),
+      generate((id) => ({ id, k: id % Number(keys) }), { rate: 200 }),
       { id: "numbers" },
     )
     .keyBy(({ k }) => k)
@@ -15,6 +16,12 @@ export default defineJob("soak", (job) => {
       state: { count: valueState({ initial: 0 }) },
       onRecord: (row, { state }) => [{ ...row, n: state.count.update((count) => count + 1) }],
     });
-  const { loadUrl, jdbcUrl } = job.settings;
   for (const table of ["log", "latest"]) counted.to(starrocks({ loadUrl, jdbcUrl, database: "soak", table }));
 });
+
+const handle = runJob(soak, { state, checkpointInterval: "500ms" });
+process.on("SIGTERM", () => void handle.stop().catch(() => {}));
+// The killer counts from the first output. A third of the processes can die during recovery, and the others commit
+// first, so that the job gets on however slow the machine is.
+handle.once(process.pid % 3 === 0 ? "start" : "commit", () => console.error("Ready to be killed."));
+await handle.done;

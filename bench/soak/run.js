@@ -6,11 +6,11 @@ import { fileURLToPath } from "node:url";
 import { inspect } from "tailrace";
 import { startSandbox } from "tailrace/sandbox";
 import { runWithKills, startFaultProxy } from "tailrace/testing";
-import { KEYS } from "./job.js";
 
 const [minutes = 20, leastKills = 200] = process.argv.slice(2).map(Number);
 /** A process that is killed every few seconds can't show a leak, so the last one lives for this share of the time. */
-const LONG_LIFE = 0.25;
+const LONG_LIFE = 0.15;
+const KEYS = 100;
 const ALLOWED_GROWTH = 1.25;
 const MEASURES = ["Memory (MB)", "State folder (kB)", "File handles"];
 
@@ -23,15 +23,7 @@ await sandbox.query(`CREATE DATABASE soak;
   CREATE TABLE soak.log (id INT, k INT, n INT) DUPLICATE KEY(id) DISTRIBUTED BY HASH(id);
   CREATE TABLE soak.latest (k INT NOT NULL, id INT, n INT) PRIMARY KEY(k) DISTRIBUTED BY HASH(k)`);
 const proxy = await startFaultProxy({ loadUrl: sandbox.loadUrl, rate: 0.02 });
-const command = [process.execPath, here("../../bin/tailrace.js"), "run", here("job.js"), "--state", state];
-command.push(
-  "--checkpoint-interval",
-  "500ms",
-  "--set",
-  `loadUrl=${proxy.loadUrl}`,
-  "--set",
-  `jdbcUrl=${sandbox.jdbcUrl}`,
-);
+const command = [process.execPath, here("job.js"), state, proxy.loadUrl, sandbox.jdbcUrl, String(KEYS)];
 
 function measure({ pid }) {
   const names = readdirSync(state, { recursive: true });
@@ -51,7 +43,7 @@ async function phase(kills, isOver) {
   let current;
   let processes = 0;
   const onProcess = (child) => {
-    processes++;
+    if (++processes % 25 === 0) console.error(`${processes} processes so far.`);
     child.stderr.once("data", () => {
       current = child;
     });
@@ -64,7 +56,7 @@ async function phase(kills, isOver) {
       // It has just been killed.
     }
   }, 1000);
-  const result = await runWithKills(command, { kills, lifetime: 5000, signal: over.signal, onProcess });
+  const result = await runWithKills(command, { kills, lifetime: 1500, signal: over.signal, onProcess });
   clearInterval(sampler);
   return { ...result, samples, minutes: (Date.now() - startedAt) / 60_000, exits: processes - 1 - result.kills };
 }

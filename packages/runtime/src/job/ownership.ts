@@ -60,7 +60,7 @@ export class Ownership {
       return this.take(this.newHead(current, epoch), stored, this.fit(undefined, []));
     }
     this.checkTrial(current, plan.location);
-    if (current.finished?.settled) return current;
+    if (current.finished?.settled) return this.tidied(current);
     const latest = current.checkpoints.at(-1);
     const manifest = latest && (await readManifest(storage, latest));
     const fitted = this.fit(manifest, current.pending, Boolean(current.finished));
@@ -76,6 +76,14 @@ export class Ownership {
 
   async release(): Promise<void> {
     await this.unlock?.();
+  }
+
+  /** A power cut can bring back the spools that a finished job removed last. */
+  private async tidied(finished: Head): Promise<Head> {
+    for (const name of await this.storage.list("spool")) {
+      if ((epochOf(name) ?? Infinity) <= finished.epoch) await this.storage.remove(name);
+    }
+    return finished;
   }
 
   private async lock(): Promise<() => Promise<void>> {
