@@ -4,7 +4,7 @@ import { within } from "../errors.js";
 import { fieldAccess, Generator, rowLiteral } from "../generate.js";
 import { parseJson, stringifyJson } from "../json/values.js";
 import { Decimal } from "../values/decimal.js";
-import { fitsPrecision, parseDecimal, rescale, toExact } from "../values/exact.js";
+import { bigintOf, fitsPrecision, parseDecimal, rescale, toExact } from "../values/exact.js";
 import {
   formatDate,
   formatInstant,
@@ -34,9 +34,9 @@ export function plainOf(type: DataType): ((value: never) => unknown) | undefined
   switch (type.kind) {
     case "bigint":
     case "largeint":
-      return (value: Exact) => BigInt(value);
+      return bigintOf;
     case "decimal":
-      return (value: Exact) => new Decimal(BigInt(value), type.scale);
+      return (value: Exact) => new Decimal(bigintOf(value), type.scale);
     case "date":
       return formatDate;
     case "time":

@@ -7,6 +7,24 @@ const POWERS: bigint[] = [];
 /** The most digits, counting those that an exponent adds, in a decimal read from text. */
 export const MAX_DECIMAL_DIGITS = 10_000;
 
+const WIDE = new BigInt64Array([1n]);
+const HALVES = new Int32Array(WIDE.buffer);
+const LOW = HALVES.indexOf(1);
+
+/** Like `Number`, which calls into the runtime, but NaN past 64 bits. */
+export function numberOf(value: bigint): number {
+  WIDE[0] = value;
+  return WIDE[0] === value ? HALVES[1 - LOW] * 2 ** 32 + (HALVES[LOW] >>> 0) : Number.NaN;
+}
+
+/** Like `BigInt`, which calls into the runtime. */
+export function bigintOf(value: Exact): bigint {
+  if (typeof value === "bigint") return value;
+  HALVES[LOW] = value;
+  HALVES[1 - LOW] = Math.floor(value / 2 ** 32);
+  return WIDE[0];
+}
+
 /** Gives an integer its one `Exact` spelling: a number while it is safe, and never -0. */
 export function toExact(value: Exact): Exact {
   if (typeof value === "bigint") return value >= MIN_SAFE && value <= MAX_SAFE ? Number(value) : value;

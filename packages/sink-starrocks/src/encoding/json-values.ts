@@ -6,6 +6,7 @@ import {
   isIntegerKind,
   jsonValueWriter,
   MILLIS_PER_DAY,
+  numberOf,
   type TimeZone,
   ticksPerMilli,
   writeJsonString,
@@ -57,16 +58,6 @@ export function valueWriter({ column, source }: Slot, zone: TimeZone, slow: Writ
     default:
       return slow;
   }
-}
-
-const WIDE = new BigInt64Array([1n]);
-const HALVES = new Int32Array(WIDE.buffer);
-const LOW = HALVES.indexOf(1);
-
-/** Like `Number`, which calls into the runtime, but NaN past 64 bits. */
-function numberOf(value: bigint): number {
-  WIDE[0] = value;
-  return WIDE[0] === value ? HALVES[1 - LOW] * 2 ** 32 + (HALVES[LOW] >>> 0) : Number.NaN;
 }
 
 function integerWriter(bound: number, slow: WriteValue): WriteValue {

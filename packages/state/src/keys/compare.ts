@@ -1,4 +1,4 @@
-import { detachString, PermanentError } from "#rows";
+import { detachString, numberOf, PermanentError } from "#rows";
 import type { Key } from "../contracts/keyed.js";
 
 const Rank = { null: 0, boolean: 1, number: 2, string: 3, date: 4, bytes: 5, array: 6 };
@@ -16,8 +16,10 @@ export function notAKey(value: unknown): PermanentError {
 
 /** The number that equals `value` exactly, if there is one. */
 export function asNumber(value: bigint): number | undefined {
+  const small = numberOf(value);
+  if (Number.isSafeInteger(small)) return small;
   const number = Number(value);
-  return Number.isSafeInteger(number) || (Number.isFinite(number) && BigInt(number) === value) ? number : undefined;
+  return Number.isFinite(number) && BigInt(number) === value ? number : undefined;
 }
 
 function rankOf(key: Key): number {
