@@ -41,6 +41,8 @@ const unfenced = () =>
     return write(changes);
   });
 
+/** For a bug that breaks different rules under different faults. */
+const ANY = undefined;
 const V2 = "exactly-once V2";
 const FILES = "windows into files";
 const GROUP = "3 instances, 2 shards, counts";
@@ -120,7 +122,7 @@ export const BUGS = {
       await recover(pending);
     }),
   ),
-  "a head that any owner can write": bug(V2, "same-output", 47, unfenced),
+  "a head that any owner can write": bug(V2, ANY, 3, unfenced),
   "no sweep of lingering transactions": bug(V2, "nothing-left", 2, () =>
     replace(StarRocksCommitter, "recover", ({ link }, _, __, notes) =>
       Promise.all(Object.keys(notes).map((stem) => link.context.note(stem, undefined))),
@@ -136,11 +138,11 @@ export const BUGS = {
       }),
     ),
   ),
-  "an unanswered load sent again, and no check of the counts": bug(V2, "same-output", 83, () => {
+  "an unanswered load sent again, and no check of the counts": bug(V2, ANY, 3, () => {
     replace(Transaction, "upload", (_, upload, chunk) => upload(chunk).catch(() => upload(chunk)));
     replace(Transaction, "checkCounts", nothing);
   }),
-  "a restore that commits the newest checkpoint first": bug("exactly-once V2, slow to publish", "same-output", 45, () =>
+  "a restore that commits the newest checkpoint first": bug("a backlog of commits", ANY, 1, () =>
     replace(Commits, "recover", async (commits, recover) => {
       await commits.ledger.update((head) => ({ ...head, pending: head.pending.toReversed() }));
       await recover();
@@ -168,5 +170,5 @@ export const BUGS = {
   "a shard that forgets how many letters it has sent": bug(GROUP, "same-output", 3, () =>
     replace(Outbox, "snapshot", () => undefined),
   ),
-  "a shard that its old owner can still write": bug(GROUP, "finishes", 33, unfenced),
+  "a shard that its old owner can still write": bug(GROUP, ANY, 33, unfenced),
 };

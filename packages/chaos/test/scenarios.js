@@ -147,10 +147,13 @@ export const SCENARIO_OF = {
   groups: (seed) => names[seed % 100 === 0 ? 4 : seed % 25 === 0 ? 3 : seed % 3],
 };
 
+/** Several checkpoints wait for their commits at once. */
+const BACKLOG = { "a backlog of commits": tables({}, { cluster: { config: { sandbox_publish_delay_ms: 2500 } } }) };
+
 const campaigns = new Map();
 
 export function campaignOf(name) {
-  const { job, ...options } = ALONE[name] ?? GROUPS[name];
+  const { job, ...options } = { ...ALONE, ...GROUPS, ...BACKLOG }[name];
   if (!campaigns.has(name))
     campaigns.set(
       name,

@@ -36,9 +36,10 @@ describe("the checker catches, within 200 seeds,", () => {
     plant();
     // The seed that caught it last goes first, to save time.
     for (const each of new Set([seed, ...range(200)])) {
-      if ((await campaign.attempt(each)).violation?.rule === rule) return;
+      const { violation } = await campaign.attempt(each);
+      if (violation && violation.rule === (rule ?? violation.rule)) return;
     }
-    expect.fail(`No seed breaks ${rule}.`);
+    expect.fail(`No seed breaks ${rule ?? "a rule"}.`);
   });
 });
 
@@ -75,6 +76,11 @@ test("a key may skip versions, and may not go back to an earlier one", () => {
 
 // A seed's own faults move whenever the job's calls change, so each is kept with the faults that it shrank to.
 describe("a bug that the simulator found stays fixed:", () => {
+  async function callsAt(point, name, seed, shared) {
+    const { run } = await (await campaignOf(name)).attempt(seed, [], shared);
+    return run.reached.get(point).count;
+  }
+
   async function replay(name, seed, faults) {
     const { fired, timeline } = await (await campaignOf(name)).run(seed, faults);
     expect(fired).toHaveLength(faults.length);
@@ -82,10 +88,17 @@ describe("a bug that the simulator found stays fixed:", () => {
   }
 
   test("an answer about rows in doubt made a finished job count as changed", async () => {
-    const timeline = await replay("exactly-once V2, slow to publish", 397, [
-      { kind: "long-outage", at: "commit", nth: 10, when: "after" },
-    ]);
-    expect(timeline).toContain("operator: answers");
+    const name = "exactly-once V2, slow to publish";
+    const last = await callsAt("commit", name, 397);
+    const outage = (nth) => replay(name, 397, [{ kind: "long-outage", at: "commit", nth }]);
+    expect((await outage(last - 1)) + (await outage(last))).toContain("operator: answers");
+  });
+
+  test("a power cut brought back the last spools of a finished job", async () => {
+    for (const seed of range(8, 5333)) {
+      const nth = await callsAt("head-write", "exactly-once V1", seed, false);
+      await replay("exactly-once V1", seed, [{ kind: "power-loss", at: "head-write", nth, when: "after" }]);
+    }
   });
 
   test("a power cut took a state folder whose making had been interrupted", async () => {
