@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { MariaDbGtids, MySqlGtids } from "../dist/mysql/binlog/gtid.js";
 import { Catalog } from "../dist/mysql/catalog.js";
 import { parseStatement } from "../dist/mysql/ddl/statement.js";
@@ -7,13 +7,14 @@ import { mysqlChanges } from "../dist/mysql/source.js";
 import { Tables } from "../dist/mysql/tables.js";
 
 const SESSION = { database: "shop", lowerCase: false };
+const warn = vi.fn();
 
 /** Runs statements after `t (id, a, b)` is made, and gives the effects of the last. Only `t…` tables are read. */
 function effectsOf(...statements) {
   const rules = {
     wants: ({ name }) => name.startsWith("t"),
     keyOf() {},
-    warn() {},
+    warn,
     refuse: (problem) => new Error(problem),
   };
   const catalog = new Catalog({ tables: [], others: [], databases: [["shop", "latin1"]] }, rules);
@@ -59,6 +60,37 @@ test.each([
   expect(stale ? "stale" : table.columns.at(-1).fill).toBe(expected);
 });
 
+test.each([
+  ["INT", "BIGINT"],
+  ["INT UNSIGNED", "BIGINT UNSIGNED"],
+  ["INT NOT NULL", "INT DEFAULT 3 COMMENT 'x'"],
+  ["INT", "VARCHAR(20)"],
+  ["CHAR(4)", "CHAR(8)"],
+  ["VARCHAR(40)", "TEXT CHARACTER SET utf8mb4"],
+  ["TEXT", "LONGTEXT"],
+  ["DECIMAL(6,2)", "DECIMAL(9,3)"],
+  ["FLOAT", "DOUBLE"],
+  ["DATETIME", "DATETIME(6)"],
+  ["ENUM('a', 'b')", "ENUM('c', 'b', 'a')"],
+  ["SET('a', 'b')", "SET('a', 'c', 'b')"],
+])("a %s that becomes a %s keeps its values, even outside the strict modes", (from, to) => {
+  const [{ stale }] = effectsOf(`ALTER TABLE t ADD x ${from}`, `ALTER IGNORE TABLE t MODIFY x ${to}`);
+  expect(stale).toBe(false);
+});
+
+test("NOT NULL changes values only outside the strict modes", () => {
+  const stale = (ignore) => effectsOf(`ALTER ${ignore} TABLE t MODIFY a VARCHAR(4) NOT NULL`)[0].stale;
+  expect([stale(""), stale("IGNORE")]).toEqual([false, true]);
+});
+
+test("an ALTER that may change keys draws a warning", () => {
+  warn.mockClear();
+  effectsOf("ALTER TABLE t MODIFY id DECIMAL(12,2), MODIFY b DECIMAL(6,1)");
+  expect(warn).not.toHaveBeenCalled();
+  effectsOf("ALTER TABLE t MODIFY id DECIMAL(12,2)", "ALTER TABLE t MODIFY id DECIMAL(12,1)");
+  expect(warn).toHaveBeenCalledExactlyOnceWith(expect.stringContaining("may have changed keys of shop.t"));
+});
+
 test("a character set comes from the column, the table or the database, at the time", () => {
   const charsets = (...sql) =>
     effectsOf(...sql)[0]
@@ -75,6 +107,7 @@ test.each([
   [["DROP DATABASE shop"], ["drop"]],
   [["DROP TEMPORARY TABLE t"], []],
   [["ALTER TABLE t TRUNCATE PARTITION p"], ["alter", "prune"]],
+  [["ALTER IGNORE TABLE t ADD UNIQUE (a)"], ["alter", "prune"]],
   [["ALTER TABLE other EXCHANGE PARTITION p WITH TABLE t"], ["rewrite"]],
   [["ALTER TABLE t RENAME TO t2"], ["alter", "drop", "arrive"]],
   [["RENAME TABLE t TO old, unseen TO t"], ["unknown"]],

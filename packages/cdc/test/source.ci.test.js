@@ -1,10 +1,11 @@
-import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { SERVERS, seeded } from "../../../test/cdc/servers.js";
 import { Replica, settingsFor } from "./support.js";
 
+const PLAIN = { "gtid-mode": "OFF", "binlog-checksum": "NONE", "log-slave-updates": "OFF" };
 const FLAVORS = SERVERS.flatMap(([name, service]) => [
   [name, service, {}],
-  ...(name === "mysql" ? [["mysql without GTIDs", service, { "gtid-mode": "OFF", "binlog-checksum": "NONE" }]] : []),
+  ...(name === "mysql" ? [["mysql without GTIDs", service, PLAIN]] : []),
 ]);
 
 const WORDS = ["apple", "Berry", "cedar", "Delta", "elm", "Éclair", "_x", "z", "ß", "a\\'b", "雪"];
@@ -25,6 +26,29 @@ const KEYS = {
       `'${["0000-00-00", "1960-01-01", `2024-01-1${random(9)}`][Math.min(2, random(9))]}'`,
       `${random(9) - 4}.5`,
     ],
+  ],
+};
+
+/** A column, a value, and a clause that changes that value: in any `sql_mode`, or only outside the strict ones. */
+const REWRITES = {
+  STRICT_ALL_TABLES: [
+    ["DOUBLE", "1.256", "MODIFY v DOUBLE(5,2)"],
+    ["TIME", "'10:00:00'", "MODIFY v TIME(3)"],
+    ["DECIMAL(40,4)", "1.2567", "MODIFY v DECIMAL(50,2)"],
+    ["VARCHAR(4)", "'01'", "MODIFY v DECIMAL(50,0)"],
+    ["VARBINARY(4)", "'a'", "MODIFY v BINARY(4)"],
+    ["BIT(8)", "1", "MODIFY v BIT(16)"],
+    ["SET('a', 'b')", "'a,b'", "MODIFY v SET('b', 'a')"],
+    ["CHAR(4)", "'a'", "CONVERT TO CHARACTER SET binary"],
+  ],
+  "": [
+    ["INT", "NULL", "MODIFY v INT NOT NULL"],
+    ["INT", "-1", "MODIFY v BIGINT UNSIGNED"],
+    ["INT", "1e9", "MODIFY v MEDIUMINT"],
+    ["INT", "123", "MODIFY v VARCHAR(2)"],
+    ["TEXT", "REPEAT('x', 300)", "MODIFY v TINYTEXT"],
+    ["TEXT", "'雪'", "MODIFY v TEXT CHARACTER SET latin1"],
+    ["VARCHAR(4)", "'雪'", "CONVERT TO CHARACTER SET latin1"],
   ],
 };
 
@@ -174,6 +198,50 @@ describe.each(FLAVORS)("the source on %s", (name, service, settings) => {
       ["a", 11, "Ã©"],
       ["q", 12, "Ã©"],
       ["é", 13, "Ã©"],
+    ]);
+  });
+
+  test.each(Object.entries(REWRITES))(
+    "an ALTER that changes values under sql_mode '%s' says so",
+    async (mode, cases) => {
+      const each = (sql) => cases.map((one, index) => sql(`t${index}`, ...one)).join(";");
+      const values = async () => (await run(each((t) => `SELECT HEX(CONCAT(v)) AS v FROM ${t}`))).map(([{ v }]) => v);
+      await follow(
+        each((t, type, value) => `CREATE TABLE ${t} (id INT KEY, v ${type}); INSERT ${t} VALUES (1, ${value})`),
+      );
+      const before = await values();
+      await run(
+        `SET sql_mode = '${mode}'; ${each((t, _, __, clause) => `ALTER TABLE ${t} ${clause}`)}; SET sql_mode = ''`,
+      );
+      const after = await values();
+      expect(cases.filter((_, index) => before[index] === after[index])).toEqual([]);
+      const alters = (await replica.catchUp(server)).schemaChanges.filter(({ kind }) => kind === "alter");
+      expect(cases.filter((_, index) => !alters[index].stale)).toEqual([]);
+    },
+  );
+
+  test("a new TIMESTAMP that takes the clock without being asked to says so", async () => {
+    const explicit = (value) =>
+      run(`SET GLOBAL explicit_defaults_for_timestamp = ${value}, SESSION explicit_defaults_for_timestamp = ${value}`);
+    await explicit("OFF");
+    onTestFinished(() => explicit("ON"));
+    await follow();
+    await run("ALTER TABLE t ADD a TIMESTAMP; ALTER TABLE t ADD b TIMESTAMP NULL");
+    expect(await run("SELECT a, b FROM t")).toEqual([{ a: expect.stringMatching(/^2/), b: null }]);
+    expect((await replica.catchUp(server)).schemaChanges.slice(1).map(({ stale }) => stale)).toEqual([true, false]);
+  });
+
+  test.each([
+    ["sql_select_limit", "1"],
+    ["init_connect", "'SET NAMES latin1'"],
+    [name === "mariadb" ? "tx_isolation" : "transaction_isolation", "'READ-UNCOMMITTED'"],
+  ])("a snapshot is whole and exact on a server with %s = %s", async (setting, value) => {
+    await prepare("CREATE TABLE t (id INT PRIMARY KEY, v VARCHAR(4)); INSERT INTO t VALUES (1, '雪'), (2, '🚲')");
+    await run(`SET GLOBAL ${setting} = ${value}; BEGIN; INSERT INTO t VALUES (3, 'open')`);
+    onTestFinished(() => run(`ROLLBACK; SET GLOBAL ${setting} = DEFAULT`));
+    expect((await fresh()).rows(`${db}.t`)).toEqual([
+      [1, "雪"],
+      [2, "🚲"],
     ]);
   });
 
@@ -339,6 +407,18 @@ describe.each(FLAVORS)("the source on %s", (name, service, settings) => {
     replica = new Replica(settingsFor(server, db));
     await expect(rows()).rejects.toThrow("Run SET GLOBAL binlog_row_image = FULL");
     await run("SET GLOBAL binlog_row_image = FULL");
+  });
+
+  test("a replica is read only if it logs what it applies", async () => {
+    await prepare("CREATE TABLE t (id INT PRIMARY KEY)");
+    await run(
+      name === "mariadb"
+        ? `CHANGE MASTER TO MASTER_HOST = '127.0.0.1', MASTER_PORT = ${server.port}; START REPLICA SQL_THREAD`
+        : `CHANGE REPLICATION SOURCE TO SOURCE_HOST = '127.0.0.1', SOURCE_PORT = ${server.port}`,
+    );
+    onTestFinished(() => run("STOP REPLICA; RESET REPLICA ALL"));
+    if (name === "mysql") expect(await rows()).toEqual([]);
+    else await expect(rows()).rejects.toThrow(/is a replica with log_\w+_updates = OFF/);
   });
 
   test("a snapshot keeps to its rate", async () => {

@@ -157,9 +157,17 @@ export class Catalog {
     this.place(name, statement.ifAbsent && !session.mariadb ? undefined : table, "create");
   }
 
-  private alter({ table: name, clauses }: Statement & { kind: "alter" }, session: Session, charset: string): void {
+  private alter(
+    { table: name, clauses, ignores }: Statement & { kind: "alter" },
+    session: Session,
+    charset: string,
+  ): void {
     const before = this.find(name);
-    const alteration = new Alteration(before, session, this.databases.get(name.database) ?? charset);
+    const alteration = new Alteration(
+      before,
+      { ...session, lax: session.lax || ignores },
+      this.databases.get(name.database) ?? charset,
+    );
     let after: MySqlTable | undefined;
     try {
       after = alteration.applyAll(clauses);
@@ -170,7 +178,8 @@ export class Catalog {
     }
     if (before && after) this.change(before, after);
     else this.place(name, undefined, "arrive");
-    if (alteration.effect) this.note(alteration.effect, name);
+    // ALTER IGNORE deletes the rows that break a new unique key.
+    if (alteration.effect || ignores) this.note(alteration.effect ?? "prune", name);
     if (alteration.exchangedWith) this.note("rewrite", readTableName(alteration.exchangedWith, session));
     if (alteration.renamedTo) this.rename([[name, readTableName(alteration.renamedTo, session)]]);
   }
@@ -188,6 +197,11 @@ export class Catalog {
       ({ name, origin = name }) => (origin && named(before.columns, origin)?.name) ?? null,
     );
     const stale = table.columns.some((column, index) => column.stale || (!origins[index] && column.origin !== null));
+    if (table.columns.some((column) => column.stale && column.origin && table.key.includes(column.name))) {
+      this.rules.warn(
+        `An ALTER TABLE may have changed keys of ${id}, and such rows stay under their old keys too. If it did, read the table again.`,
+      );
+    }
     this.add(plain(table));
     this.effects.push({ kind: "alter", table: plain(table), origins, stale });
   }

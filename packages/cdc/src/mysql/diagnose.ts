@@ -13,7 +13,7 @@ export async function diagnoseMySql(settings: MySqlSettings): Promise<Finding[]>
   try {
     server = await Server.connect(settings);
     const instance = await Instance.of(server);
-    instance.checkSettings();
+    await instance.checkSettings();
     const { tables, cascading } = await instance.discover((table) => settings.tables.matches(table));
     const keyless = tables.filter((table) => withKey(table, settings.tables.keyOf(table)).key.length === 0).map(idOf);
     const findings: (Finding | false)[] = [

@@ -17,7 +17,11 @@ const REQUIRED: Readonly<Record<string, readonly [value: string, remedy: string]
   binlog_row_value_options: ["", "Run SET GLOBAL binlog_row_value_options = '', and put it in my.cnf."],
   binlog_alter_two_phase: ["OFF", "Run SET GLOBAL binlog_alter_two_phase = OFF, and put it in my.cnf."],
 };
-const OTHERS = "version server_id server_uuid gtid_mode lower_case_table_names character_set_server".split(" ");
+const RELAYS = ["log_replica_updates", "log_slave_updates"];
+const OTHERS = [
+  ..."version server_id server_uuid gtid_mode lower_case_table_names character_set_server".split(" "),
+  ...["explicit_defaults_for_timestamp", "wsrep_on", ...RELAYS],
+];
 const SYSTEM_DATABASES = ["mysql", "sys", "information_schema", "performance_schema"];
 const [NO_SUCH_DATABASE, NO_SUCH_TABLE, SYNTAX_ERROR] = [1049, 1146, 1064];
 
@@ -32,7 +36,7 @@ export interface Discovery {
 }
 
 export class Instance {
-  private statusQuery = "SHOW MASTER STATUS";
+  private newNames = false;
 
   private constructor(
     readonly server: Server,
@@ -57,6 +61,10 @@ export class Instance {
     return this.variables.lower_case_table_names !== "0";
   }
 
+  get implicitTimestamps(): boolean {
+    return this.variables.explicit_defaults_for_timestamp === "OFF";
+  }
+
   get charset(): string {
     return charsetNamed(this.variables.character_set_server ?? "utf8mb4");
   }
@@ -66,7 +74,7 @@ export class Instance {
     return this.mariadb || this.variables.gtid_mode === "ON";
   }
 
-  checkSettings(): void {
+  async checkSettings(): Promise<void> {
     for (const [name, [value, remedy]] of Object.entries(REQUIRED)) {
       const found = this.variables[name] ?? value;
       if (found === value) continue;
@@ -74,15 +82,17 @@ export class Instance {
         `MySQL at ${this.server.address} has ${name} = ${found}, but reading its changes needs ${value || "it empty"}. ${remedy}`,
       );
     }
+    const relay = RELAYS.find((name) => this.variables[name] === "OFF");
+    if (relay && (await this.isReplica())) {
+      throw new InvalidJobError(
+        `MySQL at ${this.server.address} is a replica with ${relay} = OFF, so its binlog lacks the changes that it receives. Read from the primary, or put ${relay} = ON in my.cnf and restart the server.`,
+      );
+    }
   }
 
   /** The end of the binlog. Whatever a SELECT has seen is before it. */
   async end(): Promise<FilePosition & { readonly database: readonly [only: string, never: string] }> {
-    const [[file, offset, only, never]] = await this.server.query(this.statusQuery).catch((error) => {
-      if (errorNumberOf(error) !== SYNTAX_ERROR) throw error;
-      this.statusQuery = "SHOW BINARY LOG STATUS";
-      return this.server.query(this.statusQuery);
-    });
+    const [[file, offset, only, never]] = await this.show("SHOW MASTER STATUS", "SHOW BINARY LOG STATUS");
     return { file, offset: Number(offset), database: [only, never] };
   }
 
@@ -169,6 +179,23 @@ export class Instance {
   /** The tables as they are now. It needs no binlog. */
   async tables(wanted: (table: TableName) => boolean): Promise<MySqlTable[]> {
     return (await this.statements(wanted)).map(([table, sql]) => this.define(table, sql));
+  }
+
+  /** MySQL 8.4 knows these statements only by their new names. */
+  private async show(older: string, newer: string): Promise<string[][]> {
+    return this.server.query(this.newNames ? newer : older).catch((error) => {
+      if (errorNumberOf(error) !== SYNTAX_ERROR) throw error;
+      this.newNames = true;
+      return this.server.query(newer);
+    });
+  }
+
+  private async isReplica(): Promise<boolean> {
+    if (this.variables.wsrep_on === "ON") return true;
+    if (!this.mariadb) return (await this.show("SHOW SLAVE STATUS", "SHOW REPLICA STATUS")).length > 0;
+    // MariaDB's own statement for this takes one more privilege.
+    const [row] = await this.server.query("SHOW GLOBAL STATUS LIKE 'Slaves_running'");
+    return Number(row?.[1]) > 0;
   }
 
   private async statements(wanted: (table: TableName) => boolean): Promise<[TableName, string][]> {

@@ -36,6 +36,16 @@ export const textLiteral = (text: string): string => `_utf8mb4 ${bytesLiteral(Bu
 
 const ACCESS_DENIED = new Set([1044, 1045, 1130, 1142, 1143, 1227, 1698]);
 const QUERY_TIMEOUT = 600_000;
+/** Whatever the server's defaults and `init_connect` say, a SELECT must give every committed row as it is. */
+const SESSION = [
+  [
+    "SET NAMES utf8mb4, time_zone = '+00:00', sql_mode = '', autocommit = 1, sql_quote_show_create = 1",
+    "sql_select_limit = 18446744073709551615",
+    // A reader waits for its sink, and the server must wait with it.
+    "wait_timeout = 2147483, net_write_timeout = 86400",
+  ].join(", "),
+  "SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED",
+];
 
 export const errorNumberOf = (error: unknown): number | undefined => (error as { errno?: number } | undefined)?.errno;
 
@@ -80,10 +90,7 @@ export class Server {
     });
     const server = new Server(connection, settings, signal);
     try {
-      // A reader waits for its sink, and the server must wait with it.
-      await server.query(
-        "SET time_zone = '+00:00', sql_mode = '', autocommit = 1, sql_quote_show_create = 1, wait_timeout = 2147483, net_write_timeout = 86400",
-      );
+      for (const statement of SESSION) await server.query(statement);
     } catch (error) {
       server.close();
       if (mode !== "preferred" || !/does not support secure/.test(messageOf(error))) throw error;

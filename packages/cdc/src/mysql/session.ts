@@ -172,7 +172,8 @@ export class Session {
       (!isAscii && (await instance.charsetOf(query.clientCollation))) || "utf8mb4",
     );
     const sql = read(query.text, 0, query.text.length);
-    const session = { ...query.dialect, mariadb, database: query.database, lowerCase: instance.lowerCase };
+    const { lowerCase, implicitTimestamps } = instance;
+    const session = { ...query.dialect, mariadb, database: query.database, lowerCase, implicitTimestamps };
     let statement: Statement;
     try {
       statement = parseStatement(sql, session);

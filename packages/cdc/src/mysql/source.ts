@@ -111,7 +111,7 @@ class MySqlReader implements ChangeReader<MySqlPosition> {
   private async open(connectTo: () => Promise<Server>): Promise<Session> {
     const { settings, context, substituted } = this;
     const instance = await Instance.of(await connectTo());
-    instance.checkSettings();
+    await instance.checkSettings();
     const connect = async () => {
       const server = await connectTo();
       if ((await Instance.of(server)).id === instance.id) return server;

@@ -30,7 +30,7 @@ export interface TableReading {
 const UNSEEN = {
   truncate: "was truncated",
   drop: "was dropped",
-  prune: "lost a partition",
+  prune: "lost rows through an ALTER TABLE",
   rewrite: "had a partition exchanged",
   alter: "was altered in a way that changed its rows",
 };

@@ -96,7 +96,12 @@ export function readQuery(body: Buffer, type: number): Query {
   return {
     database: body.toString("utf8", end, end + body[8]),
     text: type === Type.compressedQuery ? inflate(text) : text,
-    dialect: { realAsFloat: !!(mode & 1), ansiQuotes: !!(mode & 4), noBackslashEscapes: !!(mode & 0x10_0000) },
+    dialect: {
+      realAsFloat: !!(mode & 1),
+      ansiQuotes: !!(mode & 4),
+      noBackslashEscapes: !!(mode & 0x10_0000),
+      lax: !(mode & 0x60_0000),
+    },
     clientCollation: collations[0],
     serverCollation: collations[2],
   };

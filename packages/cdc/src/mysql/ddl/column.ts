@@ -92,6 +92,7 @@ export function readColumn(tokens: Tokens, dialect: Dialect): ColumnDefinition {
   const serial = tokens.sees("SERIAL");
   let column: MySqlColumn = { name, ...readType(tokens, dialect), nullable: !serial };
   let initial: ColumnDefinition["initial"];
+  let implicit = column.type === "timestamp" && dialect.implicitTimestamps;
   let place: ColumnDefinition["place"];
   let [primary, generated, counter] = [false, false, serial];
   while (!tokens.done) {
@@ -99,6 +100,7 @@ export function readColumn(tokens: Tokens, dialect: Dialect): ColumnDefinition {
     if (named) column = { ...column, charset: column.charset ?? named.charset };
     else if (tokens.take("UNSIGNED", "ZEROFILL")) column = { ...column, unsigned: true };
     else if (tokens.take("NOT NULL")) column = { ...column, nullable: false };
+    else if (tokens.take("NULL")) implicit = false;
     else if (tokens.take("ASCII")) column = { ...column, charset: "latin1" };
     else if (tokens.take("UNICODE")) column = { ...column, charset: "ucs2" };
     else if (tokens.take("BYTE")) column = { ...column, charset: "binary" };
@@ -114,7 +116,7 @@ export function readColumn(tokens: Tokens, dialect: Dialect): ColumnDefinition {
     else if (tokens.take("COMPRESSED")) throw new Error(`the column ${name} is COMPRESSED, which is not supported`);
     else tokens.next();
   }
-  if (counter) column = { ...column, nullable: false };
+  if (counter || implicit) column = { ...column, nullable: false };
   return { column, primary, initial: counter || generated ? "computed" : initial, generated, place };
 }
 

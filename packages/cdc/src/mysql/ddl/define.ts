@@ -1,8 +1,8 @@
 /** The bodies of CREATE TABLE and ALTER TABLE. They throw where they can't be sure of the result. */
 import { named, sameName, type TableName } from "../../changes.js";
-import { covers } from "../../widening.js";
-import { dataTypeOf, isInteger, isText, type MySqlColumn, type MySqlTable } from "../table.js";
+import { isInteger, type MySqlColumn, type MySqlTable } from "../table.js";
 import { type ColumnDefinition, fillOf, readCharset, readColumn, withCharset } from "./column.js";
+import { keepsValues } from "./retype.js";
 import type { Dialect, Tokens } from "./tokens.js";
 
 const NOT_COLUMNS = [
@@ -59,15 +59,6 @@ export function defineTable(name: TableName, tokens: Tokens, charset: string, di
   const options = readOptions(tokens);
   if (tokens.sees("SELECT")) throw new Error("it takes its columns from a SELECT");
   return finish({ ...name, columns, key, charset: options.charset ?? charset, comment: options.comment });
-}
-
-function keepsValues(before: MySqlColumn, after: MySqlColumn): boolean {
-  if (before.labels && after.labels) return before.labels.every((label) => after.labels?.includes(label));
-  if (before.type !== after.type && (after.labels || ["char", "json", "year", "time"].includes(after.type)))
-    return false;
-  if (after.type === "binary" && before.size !== after.size) return false;
-  if (isInteger(before) && isText(after.type)) return true;
-  return covers(dataTypeOf(after, true), dataTypeOf(before, true));
 }
 
 interface Slot {
@@ -149,7 +140,17 @@ export class Alteration {
       // A key goes by name, so it keeps a column that is dropped and added again.
       return named(columns, part.column.name) ? [part.column.name] : [];
     });
-    return finish({ ...table, columns, key, charset: convertTo ?? this.charset });
+    const altered = finish({ ...table, columns, key, charset: convertTo ?? this.charset });
+    return {
+      ...altered,
+      columns: altered.columns.map((column, index) => this.checked(column, this.slots[index], table)),
+    };
+  }
+
+  /** Only the finished column shows its character set, and whether a key has made it NOT NULL. */
+  private checked(column: MySqlColumn, { was }: Slot, table: MySqlTable): MySqlColumn {
+    const before = was === null ? undefined : named(table.columns, was);
+    return before && !keepsValues(before, column, !!this.dialect.lax) ? { ...column, stale: true } : column;
   }
 
   private slot(name: string): Slot {
@@ -211,7 +212,7 @@ export class Alteration {
     const { column, primary, place, generated, initial } = readColumn(clause, this.dialect);
     const before = slot.column;
     const counts = initial === "computed" && isInteger(column) && before.nullable;
-    const stale = before.stale || generated || counts || !keepsValues(before, column);
+    const stale = before.stale || generated || counts || slot.was === null;
     slot.column = { ...column, origin: before.origin, fill: before.origin === null ? before.fill : undefined, stale };
     if (place) this.placements.push([slot, place]);
     if (primary) this.key = [slot];

@@ -6,7 +6,7 @@ import { type Dialect, type Tokens, tokenize } from "./tokens.js";
 export type Statement =
   | { readonly kind: "create"; readonly table: TableName; readonly ifAbsent: boolean; readonly body: Tokens }
   | { readonly kind: "copy"; readonly table: TableName; readonly ifAbsent: boolean; readonly like: TableName }
-  | { readonly kind: "alter"; readonly table: TableName; readonly clauses: Tokens[] }
+  | { readonly kind: "alter"; readonly table: TableName; readonly clauses: Tokens[]; readonly ignores: boolean }
   | { readonly kind: "rename"; readonly moves: readonly (readonly [TableName, TableName])[] }
   /** `write` is a statement that changes rows and was logged as text. */
   | { readonly kind: "drop" | "truncate" | "drop-key" | "write"; readonly tables: readonly TableName[] }
@@ -65,12 +65,12 @@ function readCreate(tokens: Tokens, session: Session): Statement {
 function readAlter(tokens: Tokens, session: Session): Statement {
   if (tokens.take("DATABASE", "SCHEMA")) return readDatabase(tokens, session, false);
   tokens.take("ONLINE");
-  tokens.take("IGNORE");
+  const ignores = tokens.take("IGNORE") !== undefined;
   if (!tokens.take("TABLE")) return OTHER;
   tokens.take("IF EXISTS");
   const table = readTableName(tokens, session);
   skipWait(tokens);
-  return { kind: "alter", table, clauses: tokens.split() };
+  return { kind: "alter", table, clauses: tokens.split(), ignores };
 }
 
 function readDrop(tokens: Tokens, session: Session): Statement {

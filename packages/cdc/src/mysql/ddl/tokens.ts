@@ -6,11 +6,15 @@ export interface Token {
   readonly inner?: Token[];
 }
 
-/** The parts of `sql_mode` that change what a statement means. */
+/** The settings that change what a statement means. */
 export interface Dialect {
   readonly ansiQuotes?: boolean;
   readonly noBackslashEscapes?: boolean;
   readonly realAsFloat?: boolean;
+  /** No strict mode is on, so a value that doesn't fit is changed until it does. */
+  readonly lax?: boolean;
+  /** With `explicit_defaults_for_timestamp` off, a TIMESTAMP that isn't declared NULL gets a default. */
+  readonly implicitTimestamps?: boolean;
   readonly mariadb?: boolean;
 }
 
