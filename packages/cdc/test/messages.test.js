@@ -34,7 +34,7 @@ async function read(format, messages, from) {
     }
   }
   const [table] = reader.position().tables;
-  return { ...result, key: table?.key };
+  return { ...result, key: table?.key, columns: table?.columns };
 }
 
 const source = { db: "shop", table: "item" };
@@ -69,6 +69,15 @@ test("Debezium's encoded dates and decimals are read by their schema", async () 
     "+I 1|2024-05-02|2024-05-02 10:00:00.000000|1969-12-31 23:59:59.999999|2024-05-02 00:30:00.000000|-01:00:00.000001|12.34|-12.34|00ff",
   ]);
   expect(key).toEqual(["id"]);
+});
+
+test("a Debezium decimal above 38 digits is text, as it is from MySQL", async () => {
+  const parameters = { scale: "30", "connect.decimal.precision": "65" };
+  const fields = [{ field: "id", type: "bytes", name: "org.apache.kafka.connect.data.Decimal", parameters }];
+  const after = { id: Buffer.from(`00${(10n ** 64n + 1n).toString(16)}`, "hex").toString("base64") };
+  const message = { schema: { fields: [{ field: "after", fields }] }, payload: { op: "c", source, after } };
+  const { rows, columns } = await read("debezium-json", [message]);
+  expect([rows, columns[0].type.kind]).toEqual([[`+I 1${"0".repeat(34)}.${"0".repeat(29)}1`], "string"]);
 });
 
 test("without a schema, columns are added and widened so that no digit is lost", async () => {

@@ -49,6 +49,11 @@ const declaredOf = cached((text): Declared => {
   }
   if (logical === "Decimal") {
     const [scale, precision] = [Number(scaleText) || 0, Number(precisionText) || 38];
+    if (precision > 38) {
+      const read = (node: JsonNode) =>
+        typeof node === "string" ? formatDecimal(unscaledOf(node), scale) : textOf(node);
+      return { type: typeOf("string"), read };
+    }
     const type: DataType = { kind: "decimal", precision, scale, nullable: true };
     const number = textReader(type);
     return { type, read: (node) => (typeof node === "string" ? toExact(unscaledOf(node)) : number(textOf(node))) };

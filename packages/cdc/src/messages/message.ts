@@ -4,6 +4,7 @@ import {
   fitsInteger,
   type JsonNode,
   JsonNumber,
+  messageOf,
   parseScaled,
   printJsonTree,
   type RowKind,
@@ -77,7 +78,7 @@ export function cellsOf(
     try {
       cells.set(name, column ? { type: column.type, value: node === null ? null : column.read(node) } : inferred(node));
     } catch (error) {
-      throw new Error(`The field ${name}: ${error instanceof Error ? error.message : error}`);
+      throw new Error(`The field ${name}: ${messageOf(error)}`);
     }
   }
   return cells;
