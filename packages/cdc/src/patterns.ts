@@ -9,15 +9,21 @@ const SEPARATOR = "\0";
 export class TablePattern {
   private readonly expressions: RegExp[];
 
-  constructor(readonly text: string) {
+  /** `spans` lets a pattern with no bare dot run across both names, as a route's does in Flink CDC. */
+  constructor(
+    readonly text: string,
+    spans = false,
+  ) {
     this.expressions = text
       .split(/(?<!\\),(?!\d*\})/)
       .map((part) => part.trim())
       .filter((part) => part !== "")
       .map((part) => {
         const source = part.replace(/\\.|\./g, (found) => ({ "\\.": "[^\\0]", ".": "[.\\0]" })[found] ?? found);
-        if (!source.includes("[.\\0]"))
+        if (!source.includes("[.\\0]")) {
+          if (spans && part.includes("\\.")) return new RegExp(`^(?:${source.replaceAll("[^\\0]", "[^]")})$`);
           throw new Error(`"${part}" names no database. Write it like shop.orders or shop.\\.*`);
+        }
         if (/(?<!\\)\.\*/.test(part))
           throw new Error(`in "${part}", write \\.* for any text: a bare dot parts database from table`);
         return new RegExp(`^(?:${source})$`);
@@ -25,10 +31,10 @@ export class TablePattern {
     if (this.expressions.length === 0) throw new Error("it is empty");
   }
 
-  static of(options: TableOptions, key: string): TablePattern | undefined {
+  static of(options: TableOptions, key: string, spans = false): TablePattern | undefined {
     const text = options.get(key);
     try {
-      return text === undefined ? undefined : new TablePattern(text);
+      return text === undefined ? undefined : new TablePattern(text, spans);
     } catch (error) {
       throw options.error(key, `is not a table pattern: ${messageOf(error)}.`);
     }
@@ -36,9 +42,8 @@ export class TablePattern {
 
   /** The groups that it captures, from index 1, if it matches. */
   match({ database, name }: TableName): readonly string[] | undefined {
-    return (
-      this.expressions.map((expression) => expression.exec(database + SEPARATOR + name)).find(Boolean) ?? undefined
-    );
+    const found = this.expressions.map((expression) => expression.exec(database + SEPARATOR + name)).find(Boolean);
+    return found?.map((group) => group?.replace(SEPARATOR, "."));
   }
 
   matches(table: TableName): boolean {

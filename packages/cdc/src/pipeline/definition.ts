@@ -40,16 +40,16 @@ const PIPELINE_KEYS = [
 const listOf = (text: string | undefined, separator = ","): string[] =>
   (text ?? "").split(separator).flatMap((part) => part.trim() || []);
 
-function patternOf(options: TableOptions, key: string): TablePattern {
-  options.required(key);
-  return TablePattern.of(options, key) as TablePattern;
+function sourceTablesOf(options: TableOptions, spans = false): TablePattern {
+  options.required("source-table");
+  return TablePattern.of(options, "source-table", spans) as TablePattern;
 }
 
 function routeOf(options: TableOptions): Route {
   options.allowOnly(["source-table", "sink-table", "replace-symbol", "description"], "a route");
   const [database, name, ...rest] = options.required("sink-table").trim().split(".");
   if (!database || !name || rest.length > 0) throw options.error("sink-table", "must be written database.table.");
-  return { pattern: patternOf(options, "source-table"), database, name, symbol: options.get("replace-symbol") };
+  return { pattern: sourceTablesOf(options, true), database, name, symbol: options.get("replace-symbol") };
 }
 
 function readTransform(options: TableOptions): Transform {
@@ -62,7 +62,7 @@ function readTransform(options: TableOptions): Transform {
     return [key.trim(), value.trim()];
   });
   return {
-    pattern: patternOf(options, "source-table"),
+    pattern: sourceTablesOf(options),
     options,
     key: names("primary-keys").length > 0 ? names("primary-keys") : undefined,
     partitionBy: names("partition-keys"),

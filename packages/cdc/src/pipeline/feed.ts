@@ -1,4 +1,4 @@
-import { type DataType, type Field, InvalidJobError, messageOf, RowKind } from "#rows";
+import { checksum, type DataType, type Field, InvalidJobError, messageOf, RowKind } from "#rows";
 import { column, columnsOf, compileCalc, type Expr, isDeterministic, parseCondition, parseProjection } from "#sql";
 import { type Column, idOf, KIND_NAMES, named, type RowChanges, type TableName, type TableSchema } from "../changes.js";
 import { type Rules, type Transform, targetsOf, transformOf } from "./rules.js";
@@ -34,9 +34,20 @@ const METADATA: readonly (Field & { momentary?: boolean; read(changes: RowChange
 
 const copyOf = (column: Column): FeedColumn => ({ ...column, copies: column.name, reads: [column.name] });
 
+interface Item {
+  readonly name: string;
+  readonly expr: Expr;
+}
+
+/** As in Flink CDC, `*, UPPER(name) AS name` replaces the column where it stands. */
+const lastOfEachName = (items: readonly Item[]): Item[] => [
+  ...new Map(items.map((item) => [item.name.toLowerCase(), item])).values(),
+];
+
+const isColumn = (item: Item | undefined, index: number) => item?.expr.kind === "column" && item.expr.index === index;
+
 /** `*` expands to every field, but stands only for the first `width`, which are the table's own. */
-function withoutStarredMetadata<T extends { expr: Expr }>(items: T[], fields: number, width: number): T[] {
-  const isColumn = (item: T | undefined, index: number) => item?.expr.kind === "column" && item.expr.index === index;
+function withoutStarredMetadata(items: Item[], fields: number, width: number): Item[] {
   const star = items.findIndex((_, at) => Array.from({ length: fields }).every((_, i) => isColumn(items[at + i], i)));
   return star < 0 ? items : items.toSpliced(star + width, fields - width);
 }
@@ -59,8 +70,8 @@ function reshape(
       throw options.error(key, `doesn't fit the table ${idOf(source)}. ${messageOf(error)}`);
     }
   };
-  const condition = parse("filter", (text) => parseCondition(text, fields));
-  const own = source.columns.map(({ name, type }, index) => ({ name, expr: column(index, type) }));
+  const inputs = fields.map(({ name, type }, index) => ({ name, expr: column(index, type) }));
+  const own = inputs.slice(0, width);
   const items =
     parse("projection", (text) => {
       // A leading star is expanded here, since SQL would rename a later column that repeats one of its names.
@@ -68,17 +79,28 @@ function reshape(
       const listed = rest === "" ? [] : withoutStarredMetadata(parseProjection(rest, fields), fields.length, width);
       return rest === text ? listed : [...own, ...listed];
     }) ?? own;
-  // As in Flink CDC, `*, UPPER(name) AS name` replaces the column where it stands.
-  const outputs = [...new Map(items.map((item) => [item.name.toLowerCase(), item])).values()];
+  const outputs = lastOfEachName(items);
   const columns = outputs.map(({ name, expr }): FeedColumn => {
     const reads = columnsOf(expr).flatMap((index) => source.columns[index] ?? []);
     if (expr.kind === "column" && reads[0]?.name === name) return copyOf(reads[0]);
     const momentary = !isDeterministic(expr) || columnsOf(expr).some((index) => metadata[index - width]?.momentary);
     return { name, type: expr.type, reads: reads.map((read) => read.name), momentary };
   });
-  const exprs = outputs.map((item) => item.expr);
-  const usesMetadata = columnsOf(...exprs, ...(condition ? [condition] : [])).some((index) => index >= width);
-  const calc = compileCalc(condition, exprs, { timeZone, now });
+  // A name in the filter means the projection's column, and the table's only if there is none.
+  const visible = lastOfEachName([...inputs, ...outputs]);
+  const condition = parse("filter", (text) =>
+    parseCondition(
+      text,
+      visible.map(({ name, expr }) => ({ name, type: expr.type })),
+    ),
+  );
+  const tested = condition ? columnsOf(condition) : [];
+  const projectsFirst = tested.some((index) => !isColumn(visible[index], index));
+  const exprs = (projectsFirst ? visible : outputs).map((item) => item.expr);
+  const usesMetadata = [...columnsOf(...exprs), ...tested].some((index) => index >= width);
+  const project = projectsFirst ? compileCalc(undefined, exprs, { timeZone, now }) : undefined;
+  const results = project ? outputs.map((item) => column(visible.indexOf(item), item.expr.type)) : exprs;
+  const calc = compileCalc(condition, results, { timeZone, now });
   return {
     columns,
     apply(changes) {
@@ -86,7 +108,7 @@ function reshape(
         ? changes.rows.map((row, index) => [...row, ...metadata.map(({ read }) => read(changes, index))])
         : changes.rows;
       const kept: number[] = [];
-      const rows = calc(input, kept);
+      const rows = calc(project?.(input) ?? input, kept);
       const kinds = rows.map((_, index) => changes.kinds[kept[index]]);
       return {
         rows,
@@ -94,6 +116,13 @@ function reshape(
       };
     },
   };
+}
+
+/** Changes when the file would give a table's rows other values, or send them elsewhere. */
+export function digestOf({ source, transform, targets }: Feed, { timeZone }: Rules): number {
+  const texts = ["projection", "filter"].map((key) => transform?.options.get(key)?.trim());
+  const zoned = transform || source.columns.some(({ type }) => type.kind === "instant");
+  return checksum(JSON.stringify([texts, transform?.key, !!transform?.softDelete, targets, zoned && timeZone]));
 }
 
 export function feedOf(source: TableSchema, rules: Rules, now: () => number): Feed {

@@ -30,7 +30,7 @@ export interface Alteration {
   readonly stale: boolean;
 }
 
-const AGAIN = "To bring it up to date, name it in scan.snapshot.again.tables.";
+export const AGAIN = "To bring it up to date, name it in scan.snapshot.again.tables.";
 
 export class Planner {
   constructor(

@@ -10,17 +10,16 @@ import type { Source, SourceBatch, Split, WorkerContext } from "#runtime";
 import { type ChangeSource, checkVersion, idOf } from "../changes.js";
 import type { Output } from "./layout.js";
 import type { Rules } from "./rules.js";
-import { type Retired, Targets } from "./targets.js";
+import { type StoredTargets, Targets } from "./targets.js";
 import type { Step, TargetRow, Warehouse } from "./warehouse.js";
 
 const VERSION = 1;
 
-export interface PipelinePosition {
+export interface PipelinePosition extends StoredTargets {
   readonly version: number;
   readonly source: unknown;
   /** Steps that are decided on and not known to be done, in order. */
   readonly pending: readonly Step[];
-  readonly retired: Retired;
 }
 
 type Batch = SourceBatch<TargetRow, PipelinePosition>;
@@ -69,10 +68,10 @@ async function* run(
   context: WorkerContext,
 ): AsyncIterable<Batch> {
   if (from) yield* applyPending(from, warehouse, rules, context);
-  let retired = from?.retired ?? [];
-  const targets = new Targets(rules, warehouse, retired, () => context.clock.now());
+  const targets = new Targets(rules, warehouse, from, () => context.clock.now());
+  let stored = targets.store();
   const reader = changes.open(from?.source, context);
-  const position = (pending: readonly Step[]) => ({ version: VERSION, source: reader.position(), pending, retired });
+  const position = (pending: readonly Step[]) => ({ version: VERSION, source: reader.position(), pending, ...stored });
   for await (const event of reader.events()) {
     const output: Output = { rows: [], kinds: [] };
     for (const some of event.kind === "rows" ? event.changes : (event.before ?? [])) targets.write(some, output);
@@ -86,7 +85,7 @@ async function* run(
       context.log.info(`Reading ${idOf(table)} again.`);
       reader.reload?.(table);
     }
-    retired = targets.retired();
+    stored = targets.store();
     const intent = position(steps);
     yield { ...output, position: intent };
     yield* applyPending(intent, warehouse, rules, context);

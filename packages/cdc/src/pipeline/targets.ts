@@ -7,13 +7,20 @@ import {
   type TableName,
   type TableSchema,
 } from "../changes.js";
-import { type Feed, feedOf } from "./feed.js";
+import { digestOf, type Feed, feedOf } from "./feed.js";
 import { Layout, type Output } from "./layout.js";
-import { type Alteration, type Plan, Planner, type Target } from "./planner.js";
+import { AGAIN, type Alteration, type Plan, Planner, type Target } from "./planner.js";
 import type { Rules } from "./rules.js";
 import type { Warehouse } from "./warehouse.js";
 
-export type Retired = readonly (readonly [target: string, columns: readonly string[]])[];
+type Retired = readonly (readonly [target: string, columns: readonly string[]])[];
+
+/** What a checkpoint holds of the targets. */
+export interface StoredTargets {
+  readonly retired: Retired;
+  /** For each source table, a digest of the rules under which its rows were loaded. */
+  readonly digests?: readonly (readonly [source: string, digest: number])[];
+}
 
 interface Entry extends Target {
   layout?: Layout | undefined;
@@ -35,21 +42,23 @@ export class Targets {
   private readonly feeds = new Map<string, { feed: Feed; targets: Entry[] }>();
   private readonly entries = new Map<string, Entry>();
   private readonly earlier: ReadonlyMap<string, readonly string[]>;
+  private readonly digests: Map<string, number>;
   /** Those whose layout must be made again. */
   private readonly touched = new Set<Entry>();
 
   constructor(
     private readonly rules: Rules,
     private readonly warehouse: Pick<Warehouse, "describe">,
-    retired: Retired,
+    stored: StoredTargets | undefined,
     private readonly now: () => number,
   ) {
-    this.earlier = new Map(retired);
+    this.earlier = new Map(stored?.retired);
+    this.digests = new Map(stored?.digests);
   }
 
-  retired(): Retired {
+  store(): StoredTargets {
     const all = new Map([...this.earlier, ...[...this.entries].map(([id, { retired }]) => [id, retired] as const)]);
-    return [...all].filter(([, columns]) => columns.length > 0);
+    return { retired: [...all].filter(([, columns]) => columns.length > 0), digests: [...this.digests] };
   }
 
   write(changes: RowChanges, output: Output): void {
@@ -70,7 +79,13 @@ export class Targets {
     };
     for (const change of changes) {
       if (change.kind === "table") {
+        const loadedBy = this.digests.get(idOf(change.table));
         const { feed, targets } = await this.register(change.table);
+        if (change.arrival === "resumed" && loadedBy !== undefined && loadedBy !== this.digests.get(feed.id)) {
+          plan.warnings.push(
+            `The transform, route or time zone of ${feed.id} has changed, and rows that were loaded before may not follow it.${canReload ? ` ${AGAIN}` : ""}`,
+          );
+        }
         for (const entry of targets) arrivals.set(entry, [...(arrivals.get(entry) ?? []), [feed, change.arrival]]);
         continue;
       }
@@ -82,7 +97,7 @@ export class Targets {
         if (change.kind === "alter") planner(entry).alter(feed, alterationOf(old, feed, change));
         else planner(entry).clear(feed, change.kind);
       }
-      if (change.kind === "drop") this.feeds.delete(feed.id);
+      if (change.kind === "drop") for (const known of [this.feeds, this.digests]) known.delete(feed.id);
     }
     flush();
     return plan;
@@ -128,6 +143,7 @@ export class Targets {
       targets.push(entry);
     }
     this.feeds.set(feed.id, { feed, targets });
+    this.digests.set(feed.id, digestOf(feed, this.rules));
     return { feed, targets };
   }
 }
