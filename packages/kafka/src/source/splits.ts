@@ -50,7 +50,7 @@ export async function listPartitions(
 }
 
 /** The offset of `place` in each partition, or -1 where the group or the list has none. */
-export async function offsetsAt(
+async function offsetsAt(
   cluster: Cluster,
   partitions: readonly Partition[],
   place: KafkaStart,
