@@ -1,16 +1,14 @@
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
 import { batchCodecOf, t } from "../../rows/dist/index.js";
 import { decodeDocument, encodeDocument } from "../../state/dist/index.js";
 import { CharterStore } from "../dist/group/charter.js";
 import { decodeLetter } from "../dist/group/letters.js";
-import { collect, inspect, nodeHost, runJob } from "../dist/index.js";
-import { frozenJob } from "./frozen-job.js";
-import { inMemory, scratch } from "./support.js";
-
-const fixture = (name) => fileURLToPath(new URL(`fixtures/${name}`, import.meta.url));
+import { collect, inspect, nodeHost, runInGroup, runJob } from "../dist/index.js";
+import { finishedJob, fixture, frozenGroupJob, frozenJob, frozenPartitions } from "./frozen-job.js";
+import { MemoryKafka } from "./memory-kafka.js";
+import { inMemory, range, scratch, sorted } from "./support.js";
 
 async function outputOf(options, pause) {
   const sink = collect();
@@ -40,6 +38,32 @@ test("a frozen savepoint restores", async () => {
   expect([...before, ...after].sort()).toEqual((await outputOf({ host: inMemory() })).sort());
 });
 
+test("a frozen finished job is still finished, and its sources go on from where they ended", async () => {
+  const [whole, rest] = [collect(), collect()];
+  const state = copyOf("finished-v1");
+  expect((await runJob(finishedJob(rest, 4), { state }).done).outcome).toBe("already-finished");
+  await runJob(finishedJob(rest, 6), { state, from: state }).done;
+  await runJob(finishedJob(whole, 6), { host: inMemory() }).done;
+  expect(sorted(rest.records)).toEqual(sorted(whole.records.filter((record) => [record].flat()[0] >= 4)));
+});
+
+test.each([
+  ["state, with letters unsent and unread,", (folder) => ({ state: join(folder, "state") })],
+  ["savepoint", (folder) => ({ state: join(folder, "next"), from: join(folder, "savepoint") })],
+])("a frozen group's %s goes on, with each key on its old shard", async (_, placesIn) => {
+  const [kafka, sink, folder] = [new MemoryKafka(), collect(), copyOf("group-v1")];
+  const bytesOf = (hex) => hex && Buffer.from(hex, "hex");
+  for (const [topic, partitions] of Object.entries(JSON.parse(readFileSync(join(folder, "topics.json"), "utf8")))) {
+    kafka.topics.set(
+      topic,
+      partitions.map((messages) => messages.map(bytesOf)),
+    );
+  }
+  const job = frozenGroupJob(kafka.source(frozenPartitions(40), true), sink);
+  await runInGroup(job, { group: "frozen", checkpointInterval: 20, ...placesIn(folder) }).done;
+  expect(sorted(sink.records)).toEqual(sorted(range(5).map((key) => [`k${key}`, 280 + 16 * key])));
+});
+
 test.each([
   ["head", "head"],
   ["manifest", "checkpoints/1-1"],
@@ -54,6 +78,7 @@ test("a group's frozen charter and letter read as they were written", async () =
   const pause = { id: "p", beat: 1, halt: false };
   expect(await new CharterStore(nodeHost, fixture("charter-v1")).read()).toEqual({
     jobName: "frozen",
+    group: "frozen",
     shards: 12,
     generation: "abc",
     shape: "def",

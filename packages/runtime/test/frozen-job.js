@@ -1,6 +1,21 @@
+import { fileURLToPath } from "node:url";
 import { inspect } from "node:util";
-import { count, counting, defineJob, listState, mapState, session, sum, tumbling, valueState } from "../dist/index.js";
+import {
+  count,
+  counting,
+  defineJob,
+  fromArray,
+  generate,
+  listState,
+  mapState,
+  session,
+  sum,
+  tumbling,
+  valueState,
+} from "../dist/index.js";
 import { forever, range, scripted } from "./support.js";
+
+export const fixture = (name) => fileURLToPath(new URL(`fixtures/${name}`, import.meta.url));
 
 /**
  * The job that wrote the frozen fixtures, which hold its first 12 rows. It uses every operator that stores
@@ -38,4 +53,32 @@ export function frozenJob(sink, pause) {
       .map((record) => inspect(record, { depth: null }))
       .to(sink);
   });
+}
+
+/** The job of the frozen group, whose one window closes at the end. It must not change. */
+export function frozenGroupJob(source, sink) {
+  return defineJob("frozen-group", (job) =>
+    job
+      .from(source)
+      .withWatermarks((row) => row.at)
+      .keyBy((row) => row.key)
+      .window(tumbling("1h"))
+      .aggregate({ total: sum((row) => row.at) })
+      .map(({ key, total }) => [key, total])
+      .to(sink),
+  );
+}
+
+/** The first `length` rows of each of its two partitions. Its savepoint holds 10, and its state 30. */
+export const frozenPartitions = (length) => range(2).map(() => range(length).map((at) => ({ at, key: `k${at % 5}` })));
+
+/** The job that finished with a `length` of 4. It must not change. */
+export function finishedJob(sink, length) {
+  const generated = generate((index, random) => [index, random()], { count: length, seed: 7 });
+  return defineJob("finished", (job) =>
+    job
+      .from(generated)
+      .union(job.from(fromArray(range(length))))
+      .to(sink),
+  );
 }

@@ -1,7 +1,9 @@
 import fc from "fast-check";
 import { expect, test, vi } from "vitest";
 import { anyBatchCodec } from "../../rows/dist/index.js";
+import { openCheckpoint } from "../../state/dist/index.js";
 import { assignShards } from "../dist/group/assign.js";
+import { CharterStore } from "../dist/group/charter.js";
 import { decodeLetter, isNext, NOTHING_YET } from "../dist/group/letters.js";
 import { collect, count, defineJob, fromArray, runInGroup, runJob, sum, tumbling } from "../dist/index.js";
 import { MemoryKafka } from "./memory-kafka.js";
@@ -36,7 +38,7 @@ function rig(partitions, bounded) {
   const common = { host: { ...shared, openStorage }, group: "g", state: "state", checkpointInterval: 20 };
   const start = (options, job = twoStages(kafka.source(partitions, bounded), sink)) =>
     runInGroup(job, { ...common, ...options });
-  return { kafka, sink, start };
+  return { kafka, sink, start, host: common.host };
 }
 
 const until = (condition) => vi.waitUntil(condition, { timeout: 100_000, interval: 5 });
@@ -129,4 +131,66 @@ test("a job that can't run in a group, or in this one, is refused with the reaso
   await expect(start({ shards: 7 }).done).rejects.toThrow("has 1 shards");
   const other = defineJob("other", (job) => job.from(kafka.source([[]], true)).to(sink));
   await expect(start({}, other).done).rejects.toThrow("operators differ");
+});
+
+test("a state is refused under another group's name, which would lose the rows between its shards", async () => {
+  const { start } = rig([[]], true);
+  await start().done;
+  await expect(start({ group: "h" }).done).rejects.toThrow('state belongs to the group "g". Use --group g');
+});
+
+/** A group whose clock can jump, and whose storage calls `meddle(location, storage)` may change. */
+function jumpingRig(partitions, meddle) {
+  const { host, ...parts } = rig(partitions, false);
+  let ahead = 0;
+  const clock = { ...host.clock, now: () => host.clock.now() + ahead };
+  const openStorage = (location) => ({
+    ...host.openStorage(location),
+    ...meddle(location, host.openStorage(location)),
+  });
+  const instance = parts.start({ host: { ...host, clock, openStorage }, sessionTimeout: "1h" });
+  return { ...parts, host, instance, jump: () => (ahead += 61_000) };
+}
+
+test("a stop that stood still until its pause lapsed leaves no savepoint, since the group read on", async () => {
+  const partitions = [EVENTS[0].slice(0, 300)];
+  const stalling = (storage) => async (bytes, tag) => {
+    const loaded = sink.records.length;
+    partitions[0].push(...EVENTS[0].slice(300));
+    jump();
+    await until(() => sink.records.length > loaded);
+    return storage.swapHead(bytes, tag);
+  };
+  const { host, instance, sink, jump } = jumpingRig(
+    partitions,
+    (location, storage) => location === "last/shard-0" && { swapHead: stalling(storage) },
+  );
+  await until(() => sink.records.length > 0);
+  await expect(instance.stop({ savepoint: "last" })).rejects.toThrow("may have read on, so no savepoint was made");
+  expect(await new CharterStore(host, "last").read()).toBeUndefined();
+  await instance.cancel();
+});
+
+test("an instance that was frozen in a pause reads nothing until it has looked at the pause again", async () => {
+  const partitions = [[]];
+  let frozen = false;
+  let unanswered = 0;
+  const { host, instance, jump } = jumpingRig(
+    partitions,
+    (location, storage) =>
+      location === "state/group" && {
+        readHead: () => (frozen ? new Promise(() => unanswered++) : storage.readHead()),
+      },
+  );
+  await until(() => instance.status().checkpoints > 0);
+  await new CharterStore(host, "state").update((charter) => ({ ...charter, pause: { id: "p", beat: 0, halt: false } }));
+  const operators = async () => (await openCheckpoint(host, "state/shard-0")).manifest.operators;
+  const holdsBack = async () => (await operators()).find(({ name }) => name === "valve").unkeyed[0] === "p";
+  await until(holdsBack);
+  frozen = true;
+  await until(() => unanswered);
+  jump();
+  await instance.checkpoint();
+  expect(await holdsBack()).toBe(true);
+  await instance.cancel();
 });

@@ -3,6 +3,9 @@ import type { Host } from "../host.js";
 
 const FORMAT = { kind: "group", version: 1 };
 
+/** In milliseconds. */
+export const PAUSE_LAPSES_AFTER = 60_000;
+
 /** A request that every shard stop reading, so that the group comes to rest. */
 export interface Pause {
   readonly id: string;
@@ -15,6 +18,8 @@ export interface Pause {
 /** What all instances of a group agree on. It is the head of `<state>/group`, and of a group's savepoint's. */
 export interface Charter {
   readonly jobName: string;
+  /** The name of the group, which is part of its topics' names. */
+  readonly group: string;
   readonly shards: number;
   /** Names this life of the group, and so its repartition topics. */
   readonly generation: string;

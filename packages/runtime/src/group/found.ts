@@ -16,7 +16,13 @@ async function savepointCharter({ host, from }: Plan): Promise<Charter | undefin
   throw new InvalidJobError(`${from} is not a savepoint of a group. A single job's state can't be split into shards.`);
 }
 
-function check(charter: Charter, plan: Plan, saved: Charter | undefined, shards: number | undefined): void {
+function check(
+  charter: Charter,
+  plan: Plan,
+  saved: Charter | undefined,
+  group: string,
+  shards: number | undefined,
+): void {
   const { location } = plan;
   const anew = `Stop the group with "tailrace stop --savepoint", and start from that on a new --state.`;
   const problem = [
@@ -24,6 +30,8 @@ function check(charter: Charter, plan: Plan, saved: Charter | undefined, shards:
     saved &&
       saved.generation !== charter.restoredFrom?.generation &&
       `${location} did not begin from ${plan.from}. Use a new --state.`,
+    group !== charter.group &&
+      `${location} belongs to the group "${charter.group}". Use --group ${charter.group}, or another --state.`,
     shards &&
       shards !== charter.shards &&
       `This group has ${charter.shards} shards, which can't change. Leave out --shards.`,
@@ -55,6 +63,7 @@ export async function findOrFound(
     const partitions = await Promise.all(shareablesOf(graph).map((source) => source.partitionCount(context)));
     return {
       jobName: plan.definition.name,
+      group,
       shards:
         saved?.shards ??
         wholeNumber(shards ?? Math.min(MOST_SHARDS, Math.max(1, ...partitions)), "--shards", 1, MOST_SHARDS),
@@ -63,9 +72,9 @@ export async function findOrFound(
       restoredFrom: saved && { generation: saved.generation, path: from as string },
     };
   });
-  check(charter, plan, saved, shards);
+  check(charter, plan, saved, group, shards);
   for (let crossing = 0; crossing < crossingsOf(graph).size; crossing++) {
-    await broker.createTopic(topicOf(group, charter, crossing), charter.shards);
+    await broker.createTopic(topicOf(charter, crossing), charter.shards);
   }
   return charter;
 }

@@ -18,7 +18,7 @@ import { type JobEvents, type JobOutcome, type JobResult, type JobStatus, result
 import { positiveMillis } from "../numbers.js";
 import { assignShards } from "./assign.js";
 import type { Broker } from "./broker.js";
-import { type Charter, CharterStore, type Pause, shardLocation } from "./charter.js";
+import { type Charter, CharterStore, PAUSE_LAPSES_AFTER, type Pause, shardLocation } from "./charter.js";
 import { findOrFound } from "./found.js";
 import { controlGroup } from "./rest.js";
 import { shardOf, shareablesOf } from "./shard.js";
@@ -26,7 +26,6 @@ import { ShardSet } from "./shard-set.js";
 import { combine } from "./status.js";
 
 const TICK = 500;
-const PAUSE_LAPSES_AFTER = 60_000;
 const LEAST_STATE_MEMORY = 8;
 
 export interface GroupOptions extends HostedRunOptions {
@@ -63,6 +62,8 @@ class Instance extends EventEmitter<JobEvents> implements JobHandle {
   private assigned: number[] = [];
   private pause: Pause | undefined;
   private pauseSeenAt = 0;
+  /** When the last read of the charter that was answered began. */
+  private lookedAt = 0;
   private storageSeenAt = 0;
   private attendedAt: number | undefined;
   private cancelLease = (): void => {};
@@ -249,7 +250,9 @@ class Instance extends EventEmitter<JobEvents> implements JobHandle {
 
   private async watch({ location }: Plan, first: Charter, shards: ShardSet): Promise<void> {
     const { host } = this;
+    const askedAt = host.clock.now();
     const { pause } = (await new CharterStore(host, location).read()) ?? first;
+    this.lookedAt = askedAt;
     this.storageSeenAt = host.clock.now();
     // A halt that was there when this instance started is over.
     const over = first.pause?.halt && pause?.id === first.pause.id;
@@ -271,14 +274,15 @@ class Instance extends EventEmitter<JobEvents> implements JobHandle {
   }
 
   private pauseId(): string | undefined {
-    const lapsed = !this.pause?.halt && this.host.clock.now() - this.pauseSeenAt > PAUSE_LAPSES_AFTER;
+    // Only a beat that was seen to stand still counts, so that its author can tell whether it has lapsed anywhere.
+    const lapsed = !this.pause?.halt && this.lookedAt - this.pauseSeenAt > PAUSE_LAPSES_AFTER;
     return lapsed ? undefined : this.pause?.id;
   }
 
   private startShard(plan: Plan, charter: Charter, shard: number): JobRun {
     const from = charter.restoredFrom && (plan.from ?? charter.restoredFrom.path);
     return new JobRun(
-      shardOf(plan.definition, this.options.group, charter, shard, () => this.pauseId()),
+      shardOf(plan.definition, charter, shard, () => this.pauseId()),
       {
         ...this.options,
         state: shardLocation(plan.location, shard),

@@ -4,7 +4,7 @@ import { sleep } from "../context.js";
 import type { Host } from "../host.js";
 import type { StopOptions } from "../job/handle.js";
 import { randomName } from "../job/ownership.js";
-import { type Charter, CharterStore, type Pause, shardLocation } from "./charter.js";
+import { type Charter, CharterStore, PAUSE_LAPSES_AFTER, type Pause, shardLocation } from "./charter.js";
 import type { InboxPosition } from "./inbox.js";
 import type { Standing } from "./letters.js";
 import { ADDED } from "./shard.js";
@@ -40,6 +40,9 @@ class Rest {
   private readonly store: CharterStore;
   private readonly id: string;
   private readonly abort = new AbortController();
+  /** When the last write of the pause that succeeded began. */
+  private beatAt: number;
+  private mayHaveLapsed = false;
 
   constructor(
     private readonly host: Host,
@@ -48,6 +51,7 @@ class Rest {
   ) {
     this.store = new CharterStore(host, state);
     this.id = randomName(host);
+    this.beatAt = host.clock.now();
   }
 
   async run(savepoint: string | undefined): Promise<void> {
@@ -64,21 +68,40 @@ class Rest {
       if (savepoint === undefined) await this.waitForRest(charter);
       else await this.copyAtRest(charter, savepoint);
       this.abort.signal.throwIfAborted();
-      const { jobName, shards, shape } = charter;
-      await target?.update(() => ({ jobName, shards, shape, generation: this.id, savepoint: true }));
+      if (target) this.checkUnbroken();
       halt = this.halts;
     } finally {
       this.abort.abort();
       await beating;
       await this.change((pause) => (halt ? { ...pause, halt } : undefined));
     }
+    if (!target) return;
+    // Only now, since a halt never lapses.
+    this.checkUnbroken();
+    const { jobName, group, shards, shape } = charter;
+    await target.update(() => ({ jobName, group, shards, shape, generation: this.id, savepoint: true }));
   }
 
-  private change(next: (pause: Pause) => Pause | undefined): Promise<Charter> {
-    return this.store.update((charter) => {
+  /** A stop's savepoint promises that no row was loaded after it. */
+  private checkUnbroken(): void {
+    if (!this.halts || !(this.mayHaveLapsed || this.isOverdue())) return;
+    throw new PermanentError(
+      `This stop was out of touch with ${this.state} for over a minute. The group may have read on, so no savepoint was made. Start the group again if it has stopped, and repeat the stop.`,
+    );
+  }
+
+  private isOverdue(): boolean {
+    return this.host.clock.now() - this.beatAt > PAUSE_LAPSES_AFTER;
+  }
+
+  private async change(next: (pause: Pause) => Pause | undefined): Promise<void> {
+    const begunAt = this.host.clock.now();
+    await this.store.update((charter) => {
       if (charter?.pause?.id === this.id) return { ...charter, pause: next(charter.pause) };
       throw new PermanentError(`Another savepoint or stop of ${this.state} has taken over from this one.`);
     });
+    this.mayHaveLapsed ||= this.isOverdue();
+    this.beatAt = begunAt;
   }
 
   private async keepBeating(): Promise<void> {

@@ -26,8 +26,8 @@ export function crossingsOf(graph: Graph): Map<string, Edge> {
   return new Map(edges.filter(([, edge]) => crosses(edge)));
 }
 
-export function topicOf(group: string, charter: Charter, crossing: number): string {
-  return `tailrace.${group}.${charter.generation}.${crossing}`;
+export function topicOf({ group, generation }: Charter, crossing: number): string {
+  return `tailrace.${group}.${generation}.${crossing}`;
 }
 
 export function shapeOf(graph: Graph): string {
@@ -71,7 +71,6 @@ export function shareablesOf(graph: Graph): Shareable[] {
  */
 export function shardOf(
   job: JobDefinition,
-  group: string,
   charter: Charter,
   shard: number,
   pauseId: () => string | undefined,
@@ -86,7 +85,7 @@ export function shardOf(
       const names = [...crossingsOf(graph).keys()];
       const cut = (name: string, { from, routing }: Edge): Edge => {
         const crossing = {
-          topic: topicOf(group, charter, names.indexOf(name)),
+          topic: topicOf(charter, names.indexOf(name)),
           shard,
           shards,
           codec: codecOf(from),
