@@ -13,36 +13,8 @@ import {
   tumbling,
   valueState,
 } from "../dist/index.js";
+import { counting, runUntil, TOTALS } from "./counting-job.js";
 import { forever, inMemory, range, scratch, scripted, sorted } from "./support.js";
-
-const NUMBERS = range(30);
-const TOTALS = sorted(NUMBERS.map((n) => [n % 3, Math.floor(n / 3) + 1]));
-
-/** Counts by key. The source waits for good when it reaches `pauseAt`. */
-function counting(sink, { pauseAt, id = "counts", state = { seen: valueState({ initial: 0 }) } } = {}) {
-  const paused = {};
-  paused.promise = new Promise((resolve) => Object.assign(paused, { resolve }));
-  const before = (_split, start, context) => start === pauseAt && (paused.resolve() ?? forever(context));
-  const job = defineJob("counting", (job) =>
-    job
-      .from(scripted([NUMBERS], { before }))
-      .keyBy((n) => n % 3)
-      .process({
-        id,
-        state,
-        onRecord: (_n, { key, state }) => [[key, Object.values(state)[0].update((seen) => seen + 1)]],
-      })
-      .to(sink),
-  );
-  return { ...job, paused: paused.promise };
-}
-
-async function runUntil(pauseAt, sink, options) {
-  const job = counting(sink, { pauseAt });
-  const handle = runJob(job, options);
-  await Promise.race([job.paused, handle.done]);
-  return handle;
-}
 
 function contentsOf(folder) {
   const names = readdirSync(folder, { recursive: true }).filter((name) => statSync(join(folder, name)).isFile());
@@ -178,6 +150,15 @@ describe("a state folder", () => {
     await runJob(job([1, 2, 3]), { host, from: ".tailrace/once" }).done;
     await runJob(job([9]), { host, fresh: true }).done;
     expect(sink.records).toEqual([1, 2, 3, 9]);
+  });
+
+  test("of a job with another name draws a warning, since that job's rows would count as loaded", async () => {
+    const options = { state: scratch() };
+    await (await runUntil(12, collect(), options)).stop();
+    const other = runJob({ ...counting(collect()), name: "other" }, options);
+    await other.done;
+    expect(other.status().recentWarnings[0].message).toContain('written by the job "counting"');
+    expect((await inspect(options.state)).job).toBe("other");
   });
 
   test("from a trial is refused by a real run", async () => {

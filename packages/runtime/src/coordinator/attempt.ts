@@ -5,8 +5,9 @@ import {
   type Ledger,
   type Manifest,
   type OperatorState,
-  Retention,
+  type Retention,
   type Storage,
+  stateFilesOf,
   writeManifest,
 } from "#state";
 import { afterUnlessAborted, createContext, type Scope, withinTime } from "../context.js";
@@ -30,6 +31,8 @@ const WIND_DOWN = 10_000;
 export interface Claim {
   readonly storage: Storage;
   readonly ledger: Ledger;
+  /** It outlives the attempt, as a savepoint that is being copied does. */
+  readonly retention: Retention;
   readonly keyGroups: number;
   readonly restored: ReadonlyMap<string, OperatorState>;
 }
@@ -39,7 +42,6 @@ export class Attempt {
   private readonly abort = new AbortController();
   private readonly scope: Scope;
   private readonly schedule: Schedule;
-  private readonly retention: Retention;
   private readonly commits: Commits;
   private readonly dealers: SplitDealer[];
   private readonly background = new Set<Promise<unknown>>();
@@ -74,7 +76,6 @@ export class Attempt {
       fail: (error, operatorId) => this.fail(fromFailure(toFailure(error, operatorId))),
     };
     this.schedule = new Schedule(parallelism, checkpoints.at(-1)?.id ?? 0);
-    this.retention = new Retention(claim.storage);
     const sinks = graph.nodes.filter((node) => node.kind === "sink");
     this.commits = new Commits(sinks, this.scope, claim.ledger, claim.storage, plan.checkpointTimeout, (work) =>
       monitor.workCommitted(work),
@@ -121,7 +122,7 @@ export class Attempt {
       const hear = (worker: number, message: FromWorker): void => this.hear(worker, message);
       this.crew = new Crew(plan.definition, plan.module, plan.parallelism, plan.host, hear);
     }
-    await this.retention.sweep(claim.ledger.head);
+    await claim.retention.sweep(claim.ledger.head);
     await this.commits.recover();
     if (finished) return this.finish(finished.drained ? "drained" : "finished");
     for (const dealer of this.dealers) await dealer.list(claim.restored.get(dealer.node.id));
@@ -222,7 +223,7 @@ export class Attempt {
 
   private async publish(id: number, ending: Ending | undefined): Promise<void> {
     const { graph, parallelism, retainedCheckpoints } = this.plan;
-    const { storage, ledger, keyGroups } = this.claim;
+    const { storage, ledger, retention, keyGroups } = this.claim;
     const { epoch } = ledger.head;
     const dealerOf = (state: OperatorState): SplitDealer | undefined =>
       this.dealers.find((one) => one.node.id === state.id);
@@ -240,13 +241,13 @@ export class Attempt {
       finished: this.finishedBy(ending),
     }));
     this.cancelTimeout();
-    this.retention.track(ref, manifest);
-    this.requests.published(ref, manifest, this.retention);
+    retention.track(ref, stateFilesOf(operators));
+    this.requests.published(ref, manifest, retention);
     this.crew?.sendAll({ type: "checkpointed", checkpoint: id });
     for (const state of operators) dealerOf(state)?.checkpointed(state.splits);
     this.monitor.checkpointed(manifest, pending.length);
     // Chosen before the next checkpoint starts, and awaited after, so that removing files delays nothing.
-    const pruning = this.retention.prune(ledger.head);
+    const pruning = retention.prune(ledger.head);
     this.step({ type: "durable", checkpoint: id });
     await pruning;
   }

@@ -7,6 +7,7 @@ import {
   type Manifest,
   OwnershipLost,
   openCheckpoint,
+  Retention,
   readHead,
   readManifest,
   STORED_FOLDERS,
@@ -29,6 +30,7 @@ export function randomName(host: Host): string {
 /** One run's hold on a state folder: it decides where the run starts, and claims a new epoch for each attempt. */
 export class Ownership {
   readonly storage: Storage;
+  private readonly retention: Retention;
   private readonly owner: string;
   private claimed = false;
   private unlock: (() => Promise<void>) | undefined;
@@ -38,6 +40,7 @@ export class Ownership {
     private readonly log: (line: LogLine) => void,
   ) {
     this.storage = plan.host.openStorage(plan.location);
+    this.retention = new Retention(this.storage);
     this.owner = randomName(plan.host);
   }
 
@@ -65,7 +68,12 @@ export class Ownership {
     const manifest = latest && (await readManifest(storage, latest));
     const fitted = this.fit(manifest, current.pending, Boolean(current.finished));
     if (latest) this.log({ level: "info", message: `Resuming from checkpoint ${latest.id} in ${plan.location}.` });
-    return this.take({ ...current, epoch: current.epoch + 1, owner: this.owner }, stored, fitted);
+    const jobName = plan.definition.name;
+    if (latest && current.jobName !== jobName) {
+      const message = `${plan.location} was written by the job "${current.jobName}", and "${jobName}" goes on from where that was. If they are different jobs, give each its own --state.`;
+      this.log({ level: "warn", message });
+    }
+    return this.take({ ...current, jobName, epoch: current.epoch + 1, owner: this.owner }, stored, fitted);
   }
 
   /** A successor removes files and aborts transactions, which an old owner meets as all kinds of other errors. */
@@ -88,7 +96,7 @@ export class Ownership {
 
   private async lock(): Promise<() => Promise<void>> {
     // Checked first, because even the lock would alter a savepoint.
-    if ((await readHead(this.storage).catch(() => undefined))?.savepoint) {
+    if (this.decode(await this.storage.readHead())?.savepoint) {
       const { location } = this.plan;
       throw new InvalidJobError(
         `${location} is a savepoint, which a job never writes to. Pass it as --from ${location}.`,
@@ -200,6 +208,6 @@ export class Ownership {
   ): Promise<Claim> {
     const ledger = await Ledger.claim(this.storage, { ...head, trial: this.plan.trial }, stored?.tag);
     this.claimed = true;
-    return { storage: this.storage, ledger, ...fitted };
+    return { storage: this.storage, ledger, retention: this.retention, ...fitted };
   }
 }

@@ -3,10 +3,10 @@ import {
   type CheckpointRef,
   copyFiles,
   type Head,
-  readManifest,
   type Storage,
   type StoredCheckpoint,
   sameBytes,
+  stateFilesIfSound,
   stateFilesOf,
   writeManifest,
 } from "#state";
@@ -56,8 +56,7 @@ export async function importCheckpoint(
 ): Promise<CheckpointRef> {
   const inUse = new Map<string, number>();
   for (const ref of current?.checkpoints ?? []) {
-    const own = await readManifest(storage, ref).catch(() => undefined);
-    for (const file of stateFilesOf(own?.operators ?? [])) inUse.set(file.name, file.size);
+    for (const file of await stateFilesIfSound(storage, ref)) inUse.set(file.name, file.size);
   }
   const there = new Set(await storage.list("state"));
   for (const file of stateFilesOf(source.manifest.operators)) {

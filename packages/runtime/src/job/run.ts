@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { EventEmitter } from "eventemitter3";
 import { PermanentError } from "#rows";
-import { checkSavepointTarget, type Head, openCheckpoint, writeSavepoint } from "#state";
+import { checkSavepointTarget, type Head, readManifest, writeSavepoint } from "#state";
 import { sleep } from "../context.js";
 import { Attempt } from "../coordinator/attempt.js";
 import { CheckpointRequests, type Settled } from "../coordinator/requests.js";
@@ -124,8 +124,9 @@ export class JobRun extends EventEmitter<JobEvents> implements JobHandle {
       monitor.planned(plan, scratch !== undefined);
       ownership = new Ownership(plan, (line) => monitor.log(line));
       const outcome = await this.keepAttempting(plan, ownership);
-      const last = outcome !== "cancelled" && this.requests.any && (await openCheckpoint(plan.host, plan.location));
-      if (last) this.requests.resolveAll(last.manifest);
+      // Not read from the stored head, which on S3 may be a successor's by now.
+      const last = outcome !== "cancelled" && this.requests.any && this.head?.checkpoints.at(-1);
+      if (last) this.requests.resolveAll(await readManifest(ownership.storage, last));
       monitor.phase = outcome;
       return resultOf(this.status(), outcome);
     } catch (thrown) {
@@ -182,6 +183,7 @@ export class JobRun extends EventEmitter<JobEvents> implements JobHandle {
     if (this.stopping) this.attempt.step({ type: "stop", drain: this.stopping.drain ?? false });
     if (this.requests.any) this.attempt.step({ type: "wanted" });
     const ending = await this.attempt.run();
+    this.head = claim.ledger.head;
     this.endedAs = ending === "stopped" ? "stopped" : "drained";
     if (inherited && !inherited.drained) await checkStillFinished(claim.ledger.head, plan);
     return ending === "finished" ? "finished" : "stopped";

@@ -1,4 +1,4 @@
-import type { Json } from "#rows";
+import { type Json, PermanentError } from "#rows";
 import type { KeyedSnapshot } from "../contracts/keyed.js";
 import type { Storage } from "../contracts/storage.js";
 import { decodeDocument, encodeDocument } from "../document.js";
@@ -130,6 +130,16 @@ export async function writeManifest(storage: Storage, manifest: Manifest): Promi
 export async function readManifest(storage: Storage, checkpoint: CheckpointRef): Promise<Manifest> {
   const name = `${storage.location}/${checkpoint.manifest}`;
   return decodeDocument(await storage.read(checkpoint.manifest), { ...MANIFEST, name }).value as Manifest;
+}
+
+/** The state files of a checkpoint, or none if its manifest is damaged. A read that may yet succeed still throws. */
+export async function stateFilesIfSound(storage: Storage, checkpoint: CheckpointRef): Promise<StoredFile[]> {
+  try {
+    return stateFilesOf((await readManifest(storage, checkpoint)).operators);
+  } catch (error) {
+    if (error instanceof PermanentError) return [];
+    throw error;
+  }
 }
 
 export function stateFilesOf(operators: readonly OperatorState[]): StoredFile[] {

@@ -1,5 +1,12 @@
 import type { Storage } from "../contracts/storage.js";
-import { type CheckpointRef, type Head, type Manifest, readManifest, stateFilesOf } from "./formats.js";
+import {
+  type CheckpointRef,
+  type Head,
+  readManifest,
+  type StoredFile,
+  stateFilesIfSound,
+  stateFilesOf,
+} from "./formats.js";
 
 export const STORED_FOLDERS = ["checkpoints", "state", "spool"] as const;
 
@@ -18,13 +25,14 @@ export class Retention {
 
   /** Removes what earlier epochs left behind. Files of this epoch or a later one are never touched. */
   async sweep(head: Head): Promise<void> {
+    for (const manifest of this.filesOf.keys()) if (!this.pinned.includes(manifest)) this.filesOf.delete(manifest);
     for (const checkpoint of head.checkpoints) {
-      const newest = checkpoint === head.checkpoints.at(-1);
       // Damage to an older checkpoint must not stop a job that doesn't need it.
-      const manifest = await readManifest(this.storage, checkpoint).catch((error: unknown) => {
-        if (newest) throw error;
-      });
-      this.track(checkpoint, manifest ?? { operators: [] });
+      const files =
+        checkpoint === head.checkpoints.at(-1)
+          ? stateFilesOf((await readManifest(this.storage, checkpoint)).operators)
+          : await stateFilesIfSound(this.storage, checkpoint);
+      this.track(checkpoint, files);
     }
     const spools = head.pending.flatMap((pending) => pending.spools.map((spool) => spool.name));
     const needed = new Set([...[...this.filesOf.values()].flat(), ...spools]);
@@ -35,9 +43,8 @@ export class Retention {
     }
   }
 
-  track(checkpoint: CheckpointRef, manifest: Pick<Manifest, "operators">): void {
-    const files = stateFilesOf(manifest.operators).map((file) => file.name);
-    this.filesOf.set(checkpoint.manifest, [checkpoint.manifest, ...files]);
+  track(checkpoint: CheckpointRef, files: readonly StoredFile[]): void {
+    this.filesOf.set(checkpoint.manifest, [checkpoint.manifest, ...files.map((file) => file.name)]);
   }
 
   /** Keeps a checkpoint's files, while it is being copied, until the returned function is called. */
