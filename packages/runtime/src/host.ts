@@ -23,3 +23,7 @@ export const nodeHost: Host = {
   },
   link: (receive) => (message) => void setImmediate(receive, message),
 };
+
+export function randomName(host: Host): string {
+  return Array.from({ length: 12 }, () => Math.floor(host.random() * 36).toString(36)).join("");
+}

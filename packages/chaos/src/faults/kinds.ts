@@ -1,8 +1,8 @@
-export const LOAD_POINTS = ["begin", "load", "prepare", "commit", "rollback", "stream-load", "label-state"] as const;
-export const STATE_POINTS = ["spool-write", "state-write", "manifest-write", "head-write", "state-read"] as const;
-export const FILE_POINTS = ["file-write", "file-publish"] as const;
-export const KAFKA_POINTS = ["join", "heartbeat", "repartition"] as const;
-export const LINK_POINTS = ["barrier", "ack", "notice"] as const;
+const LOAD_POINTS = ["begin", "load", "prepare", "commit", "rollback", "stream-load", "label-state"] as const;
+const STATE_POINTS = ["spool-write", "state-write", "manifest-write", "head-write", "state-read"] as const;
+const FILE_POINTS = ["file-write", "file-publish"] as const;
+const KAFKA_POINTS = ["join", "heartbeat", "repartition"] as const;
+const LINK_POINTS = ["barrier", "ack", "notice"] as const;
 export const POINTS = [
   ...LOAD_POINTS,
   ...STATE_POINTS,

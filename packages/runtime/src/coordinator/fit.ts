@@ -7,7 +7,7 @@ export interface Misfit {
   readonly problem: string;
 }
 
-export function holdsState(state: OperatorState): boolean {
+function holdsState(state: OperatorState): boolean {
   return state.splits.length > 0 || state.unkeyed.length > 0 || state.keyed.some((share) => share.files.length > 0);
 }
 

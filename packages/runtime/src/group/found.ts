@@ -1,8 +1,8 @@
 import { InvalidJobError } from "#rows";
 import { readHead } from "#state";
 import type { Context } from "../contracts/context.js";
+import { randomName } from "../host.js";
 import type { Plan } from "../job/options.js";
-import { randomName } from "../job/ownership.js";
 import { wholeNumber } from "../numbers.js";
 import type { Broker } from "./broker.js";
 import { type Charter, CharterStore } from "./charter.js";

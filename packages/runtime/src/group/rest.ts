@@ -1,9 +1,8 @@
 import { InvalidJobError, PermanentError } from "#rows";
 import { type OperatorState, openCheckpoint, readHead, type StoredCheckpoint, writeSavepoint } from "#state";
 import { sleep } from "../context.js";
-import type { Host } from "../host.js";
+import { type Host, randomName } from "../host.js";
 import type { StopOptions } from "../job/handle.js";
-import { randomName } from "../job/ownership.js";
 import { type Charter, CharterStore, PAUSE_LAPSES_AFTER, type Pause, shardLocation } from "./charter.js";
 import type { InboxPosition } from "./inbox.js";
 import type { Standing } from "./letters.js";

@@ -19,13 +19,9 @@ import type { LogLine } from "../context.js";
 import type { Claim } from "../coordinator/attempt.js";
 import { fitState, interchangeable } from "../coordinator/fit.js";
 import { CharterStore } from "../group/charter.js";
-import type { Host } from "../host.js";
+import { randomName } from "../host.js";
 import type { Plan } from "./options.js";
 import { checkRestore, importCheckpoint, originOf, reopened, resumes } from "./restore.js";
-
-export function randomName(host: Host): string {
-  return Array.from({ length: 12 }, () => Math.floor(host.random() * 36).toString(36)).join("");
-}
 
 /** One run's hold on a state folder: it decides where the run starts, and claims a new epoch for each attempt. */
 export class Ownership {

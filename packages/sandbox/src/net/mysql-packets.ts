@@ -2,7 +2,7 @@
 import type { ResultSet } from "../store/store.js";
 import { type ColumnType, type Field, isNested, type Row } from "../values/types.js";
 
-export const CAPABILITY = {
+const CAPABILITY = {
   longPassword: 0x1,
   longFlag: 0x4,
   connectWithDatabase: 0x8,

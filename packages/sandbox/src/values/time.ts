@@ -32,7 +32,7 @@ export function datetimeAt(milliseconds: number): string {
 }
 
 /** The inverse of `datetimeAt`. */
-export function millisecondsOf(datetime: string): number {
+function millisecondsOf(datetime: string): number {
   return Date.parse(`${datetime.slice(0, 10)}T${datetime.slice(11, 19)}Z`);
 }
 
@@ -46,7 +46,7 @@ export const DEFAULT_ZONE = "Asia/Shanghai";
 const zoneFormats = new Map<string, Intl.DateTimeFormat>();
 
 /** How far `zone` is ahead of UTC at that moment, in milliseconds. Throws a RangeError for an unknown zone. */
-export function zoneOffset(zone: string, milliseconds: number): number {
+function zoneOffset(zone: string, milliseconds: number): number {
   let offset = zone;
   if (!/^[+-]\d/.test(zone)) {
     const format =

@@ -1,6 +1,5 @@
 import type { Json } from "#rows";
 import type { CommitAttempt, Committer, Prepared } from "#runtime";
-import { CSV_DIALECT } from "../encoding/load-headers.js";
 import { inDoubtPolicy } from "../options/resolve.js";
 import type { Plan } from "../plan.js";
 import { LoadError } from "../protocol/replies.js";
@@ -13,17 +12,12 @@ import { loadPlain } from "./plain-load.js";
 import { isAboutRows, isFull, rejection } from "./rejected-rows.js";
 import { Retries } from "./retries.js";
 import { type Outcome, settle } from "./settle.js";
-import { checkVersion, describeHandle, type Handle, type Load, type Progress } from "./stored.js";
-import { Transaction } from "./transaction.js";
+import { checkVersion, describeHandle, type Handle, type Progress } from "./stored.js";
+import { suitsTransactions, Transaction } from "./transaction.js";
 
 /** How long a spooled batch waits for room before the job's own later transactions are suspected of holding it. */
 const STARVATION = 30_000;
 const CONCURRENT_COMMITS = 16;
-
-/** A transaction ignores CSV quoting, so such rows go only by plain Stream Load. */
-export function suitsTransactions({ headers }: Load): boolean {
-  return !CSV_DIALECT.some((name) => name in headers);
-}
 
 /** The second phase. A label commits here only after it was prepared and then listed by a durable write. */
 export class StarRocksCommitter implements Committer<Handle> {

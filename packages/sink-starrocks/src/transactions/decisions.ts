@@ -3,7 +3,7 @@ import type { Config } from "../options/types.js";
 import type { LabelState } from "../protocol/replies.js";
 
 /** StarRocks keeps 1,000 labels, so even ten transactions a second leave a label there for longer than this. */
-export const SURELY_REMEMBERED = 60_000;
+const SURELY_REMEMBERED = 60_000;
 
 export interface Doubt {
   /** Whether the rows may have been committed under this label, by this run or by an earlier one. */

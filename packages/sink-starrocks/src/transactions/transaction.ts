@@ -1,5 +1,5 @@
 import { nameOf } from "../catalog/sql-text.js";
-import { type Headers, loadHeaders } from "../encoding/load-headers.js";
+import { CSV_DIALECT, type Headers, loadHeaders } from "../encoding/load-headers.js";
 import { Unanswered } from "../protocol/client.js";
 import { explain } from "../protocol/error-log.js";
 import { countsOf, failureOf, isSuccess, LoadError, type Reply } from "../protocol/replies.js";
@@ -11,6 +11,11 @@ import type { Load } from "./stored.js";
 
 const BUSY = "TXN_IN_PROCESSING";
 const AT_LEAST_ONCE_PREPARED_TIMEOUT = 300;
+
+/** A transaction ignores CSV quoting, so such rows go only by plain Stream Load. */
+export function suitsTransactions({ headers }: Load): boolean {
+  return !CSV_DIALECT.some((name) => name in headers);
+}
 
 /** Whether the options let StarRocks drop every row of a load, which it then refuses as empty. */
 export function mayDropAll({ config }: Link, load: Load): boolean {

@@ -3,14 +3,13 @@ import { nameOf } from "../catalog/sql-text.js";
 import type { Plan } from "../plan.js";
 import { LoadError } from "../protocol/replies.js";
 import { type Chunk, type SpooledBatch, spooledBatch } from "../transactions/batch.js";
-import { suitsTransactions } from "../transactions/committer.js";
 import type { Link } from "../transactions/link.js";
 import { loadPlain, mergeCommit } from "../transactions/plain-load.js";
 import { isAboutRows, isFull, probe, rejection, sift } from "../transactions/rejected-rows.js";
 import { Retries } from "../transactions/retries.js";
 import { settle } from "../transactions/settle.js";
 import { describeHandle, type Handle, type Load, type Progress, STORED_VERSION } from "../transactions/stored.js";
-import { Transaction } from "../transactions/transaction.js";
+import { suitsTransactions, Transaction } from "../transactions/transaction.js";
 
 /** At least once, a label that the server has forgotten is simply loaded again. */
 const RELOAD = { mayBeCommitted: false, idempotent: false, policy: "reload" } as const;

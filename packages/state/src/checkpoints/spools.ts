@@ -1,5 +1,6 @@
 import { checksum, PermanentError } from "#rows";
 import type { Storage } from "../contracts/storage.js";
+import { newerFile } from "../document.js";
 import type { StoredFile } from "./formats.js";
 
 const MAGIC = "TRSPOOL";
@@ -66,11 +67,7 @@ export class SpoolStore {
     const start = await read(0, FILE_HEADER);
     const version = start[MAGIC.length];
     if (start.toString("latin1", 0, MAGIC.length) !== MAGIC || version === 0) throw damaged(0);
-    if (version > VERSION) {
-      throw new PermanentError(
-        `The spool ${place} has format version ${version}, and this Tailrace reads up to ${VERSION}. Upgrade Tailrace.`,
-      );
-    }
+    if (version > VERSION) throw newerFile(`The spool ${place}`, version, VERSION);
     for (let offset = FILE_HEADER; offset < size; ) {
       const header = await read(offset, CHUNK_HEADER);
       const length = header.readUInt32LE(0);

@@ -23,7 +23,7 @@ export function writeAddress(out: ByteWriter, key: Key, scope: Key | undefined, 
   if (page !== 0) out.varint(page);
 }
 
-export function readAddress(input: ByteReader): Address {
+function readAddress(input: ByteReader): Address {
   const key = readKey(input) as Key;
   const scope = input.at < input.end ? readKey(input) : undefined;
   return { key, scope, page: input.at < input.end ? input.varint() : 0 };
