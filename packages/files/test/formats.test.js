@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
 import { describe, test } from "vitest";
 import { InvalidJobError, t } from "#rows";
-import { csv, fileSystem, files, json, lines } from "../dist/index.js";
+import { csv, csvFormat, fileSystem, files, json, lines } from "../dist/index.js";
 import { readAll, scratch } from "./support.js";
 
 const Person = t.row({ user_id: t.int(), name: t.string().nullable() });
@@ -56,7 +56,29 @@ describe("files as people save them", () => {
     "user_id, name\n1, añ雪🚲\n2, \n",
     "name,extra,user_id\nañ雪🚲,x,1\n,y,2\n",
     "People in May,\n,\nuser_id,name,,\n1,añ雪🚲,,\n,,,\n2,,,\n",
-  ])("the CSV %j", (text) => assertPeople(text, csv(Person)));
+  ])("the CSV %j", async (text) => {
+    await assertPeople(text, csv(Person));
+    await assertPeople(text, csvFormat(Person, { header: "skip" }, {}));
+  });
+
+  test("a skipped line that doesn't name every field leaves the columns in their order", async () => {
+    await assertPeople("name,id\n1,añ雪🚲\n2,\n", csvFormat(Person, { header: "skip" }, {}));
+    const words = csvFormat(t.row({ word: t.string() }), { header: "skip" }, {});
+    assert.deepEqual((await read("Words\na\nword\n", words)).rows, [{ word: "a" }, { word: "word" }]);
+  });
+
+  test.each(["Report;\n;\na;b\n1;2\n", "Report,\na,b\n1,2\n", "# Report\n# May\na\tb\n1\t2\n"])(
+    "the title of %j, without a schema",
+    async (text) => assert.deepEqual((await read(text, csv())).rows, [{ a: "1", b: "2" }]),
+  );
+
+  test.each([
+    ["tags\na;b\nc\n", ["a;b", "c"]],
+    ['tags\n"a;b"\n"c;d"\n', ["a;b", "c;d"]],
+    ["#\n1\n2\n", ["1", "2"]],
+  ])("the one column of %j, without a schema", async (text, values) =>
+    assert.deepEqual((await read(text, csv())).rows.flatMap(Object.values), values),
+  );
 
   test.each([
     JSON.stringify(PEOPLE),
@@ -92,6 +114,7 @@ describe("a file that can't be read is refused by name", () => {
     ["user_id,nmae\n1,Ann\n", csv(Person), /lacks \["name"\].*allowMissingColumns/],
     ["user_id,name,name\n1,a,b\n", csv(Person), /which column is "name"/],
     ["0,Zoe\nuser_id,name\n1,Ann\n", csv(Person), /may be data/],
+    ["Report\n\na;b\n1;2\n", csv(), /one cell.*split by ";".*title/],
     ['[{"user_id":1},\n{"user_id":2}', json(Person), /input:2: The file ends before the \]/],
     ['[{"user_id":1},\n\n{"user_id":', json(Person), /input:3: The file ends inside/],
     ['[{"user_id":1}\n{"user_id":2}]', json(Person), /input:2: .*expected a comma or \]/],

@@ -54,7 +54,7 @@ async function readCsv(path: string): Promise<Sample> {
     return plain.decoder(file);
   };
   const records = await firstRecords(path, { decoder });
-  const { delimiter } = layout.options;
+  const { delimiter, trim } = layout.options;
   const names = layout.schema.type.fields.map(({ name }) => name);
   const fields = names.map((name) => ({ name, type: { kind: "string", nullable: true } as const }));
   const schema: Schema<unknown[]> = { type: { kind: "row", fields, nullable: false }, form: "compact" };
@@ -65,7 +65,7 @@ async function readCsv(path: string): Promise<Sample> {
       cells.map((cell) => cell || null),
     );
   }
-  return { format: "csv", records, names, delimiter, text: Buffer.from(out.take()).toString() };
+  return { format: "csv", records, names, delimiter, trim, text: Buffer.from(out.take()).toString() };
 }
 
 async function readJson(path: string): Promise<Sample> {

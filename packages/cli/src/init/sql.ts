@@ -8,6 +8,8 @@ export interface SourceLayout {
   /** In the files' order. A CSV column may have an empty name. */
   readonly names: readonly string[];
   readonly delimiter: string | undefined;
+  /** Whether a space follows each delimiter. */
+  readonly trim?: boolean | undefined;
   /** Columns with a `T` or a `Z` in their timestamps, which Flink's CSV format can't read. */
   readonly isoTimes: ReadonlySet<string>;
 }
@@ -34,7 +36,7 @@ export function starrocksSql(plan: LoadPlan): string {
   return `CREATE DATABASE IF NOT EXISTS ${quoteName(plan.database)};\n\n${createTableSql(definition, "\n")};\n`;
 }
 
-export function flinkSql(plan: LoadPlan, { names, delimiter, isoTimes }: SourceLayout): string {
+export function flinkSql(plan: LoadPlan, { names, delimiter, trim, isoTimes }: SourceLayout): string {
   const { connection, primaryKey, format } = plan;
   const { fields } = plan.type;
   const sourceColumns = names.map((name) => {
@@ -49,6 +51,7 @@ export function flinkSql(plan: LoadPlan, { names, delimiter, isoTimes }: SourceL
       "csv.field-delimiter": delimiter?.replace("\t", "\\t"),
       "csv.ignore-first-line": "true",
       "csv.null-literal": "",
+      "csv.trim-spaces": trim ? "true" : undefined,
     }),
   });
   const key = primaryKey.length > 0 ? [`PRIMARY KEY (${primaryKey.map(quoteName).join(", ")}) NOT ENFORCED`] : [];

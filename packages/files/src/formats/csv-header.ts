@@ -33,8 +33,15 @@ interface Candidate {
   readonly widestTitle: number;
 }
 
-export function layoutByPosition(head: Buffer, schema: Schema, options: CsvFileOptions): CsvLayout {
-  const end = options.header === "skip" ? new CsvSplitter(options).recordEnd(head, 0) : 0;
+/** Flink goes by position, and so would swap the columns of a header that names them in another order. */
+export function layoutBySkipping(head: Buffer, schema: Schema, options: CsvFileOptions): CsvLayout {
+  try {
+    // One name alone may well be a value.
+    if (schema.type.fields.length > 1) return layoutByHeader(head, schema, options);
+  } catch (error) {
+    if (!(error instanceof RecordError)) throw error;
+  }
+  const end = new CsvSplitter(options).recordEnd(head, 0);
   return { headerSize: end < 0 ? head.length : end, schema, options };
 }
 
@@ -46,12 +53,13 @@ export function layoutByHeader(head: Buffer, schema: Schema | undefined, options
   const candidates = (given ? [given] : DELIMITERS).flatMap((delimiter) =>
     candidatesOf(head, hint.length, { ...options, delimiter }, fields),
   );
-  const [best] = candidates.sort((a, b) => found(b) - found(a) || a.start - b.start || b.cells.length - a.cells.length);
-  if (!best) {
+  const [top] = candidates.sort((a, b) => found(b) - found(a) || a.start - b.start || b.cells.length - a.cells.length);
+  if (!top) {
     if (head.toString().trim() !== "" && !options.comments)
       throw new RecordError(`The header has a stray quote, or over ${MAX_COLUMNS} columns.`);
     return { headerSize: head.length, schema: schema ?? schemaOf([]), options };
   }
+  const best = schema || top.cells.length > 1 ? top : (belowTitle(head, candidates) ?? top);
   const padded = best.cells.length > 1 && best.cells.slice(1).every((cell) => cell.startsWith(" "));
   const columns = schema ? columnsOf(best, fields, options) : undefined;
   return {
@@ -59,6 +67,23 @@ export function layoutByHeader(head: Buffer, schema: Schema | undefined, options
     schema: schema ?? schemaOf(best.cells.map((cell) => cell.trim())),
     options: { ...options, delimiter: best.delimiter, trim: options.trim ?? padded, columns },
   };
+}
+
+/** With no names to look for, a first line of one cell is either a title or the header of a single column. */
+function belowTitle(head: Buffer, candidates: readonly Candidate[]): Candidate | undefined {
+  const isWide = ({ cells }: Candidate): boolean => cells.length > 1;
+  const header = candidates.find(isWide);
+  if (!header) return undefined;
+  const { delimiter, start } = header;
+  const records = candidates.filter((one) => one.delimiter === delimiter);
+  const title = records.filter((one) => one.start < start).map((one) => head.toString("utf8", one.start, one.end));
+  // A spreadsheet pads a title to the width of the table.
+  if (title.every((line) => line.startsWith("#") || line.replace(/[\r\n]+$/, "").endsWith(delimiter))) return header;
+  if (!records.slice(title.length).every(isWide) || records.length - title.length <= title.length) return undefined;
+  throw new RecordError(
+    `The first line has one cell, and the lines below it have several, split by ${describeValue(delimiter)}. ` +
+      "If it is a title, remove it or give csv() a schema. If the file has one column, put quotes around its values.",
+  );
 }
 
 function found({ matches }: Candidate): number {
@@ -92,7 +117,7 @@ function candidatesOf(
     const matches = fields.map(({ name }) => byName.get(`=${name}`) ?? byName.get(`~${headerName(name)}`) ?? []);
     const candidate = { start: at, end, delimiter: options.delimiter, cells, matches, widestTitle };
     candidates.push(candidate);
-    if (found(candidate) === fields.length) break;
+    if (fields.length > 0 && found(candidate) === fields.length) break;
     widestTitle = Math.max(widestTitle, cells.filter((cell) => cell.trim() !== "").length);
   }
   return candidates;

@@ -14,7 +14,7 @@ import {
 } from "#rows";
 import type { FileFormat } from "../format.js";
 import { checkOptions, checkSchema, SPELLING_RULES } from "../options.js";
-import { type CsvLayout, layoutByHeader, layoutByPosition } from "./csv-header.js";
+import { type CsvLayout, layoutByHeader, layoutBySkipping } from "./csv-header.js";
 
 const CACHED_READERS = 32;
 
@@ -28,7 +28,7 @@ export interface CsvOptions
   readonly allowMissingColumns?: boolean;
 }
 
-/** With "skip", the first record is dropped unread. */
+/** With "skip", the first record is dropped unread, unless a header names every field. */
 export interface CsvFileOptions extends CsvReadOptions, Pick<CsvOptions, "allowMissingColumns"> {
   readonly header: boolean | "skip";
 }
@@ -71,10 +71,7 @@ export function csvFormat<T>(
   return {
     schema: reading.project ? undefined : schema,
     decoder({ head }) {
-      const layout =
-        reading.header === true
-          ? layoutByHeader(head, schema, reading)
-          : layoutByPosition(head, required(schema), reading);
+      const layout = layoutOf(head, schema, reading);
       const splitter = new CsvSplitter(layout.options);
       const reader = readerOf(layout);
       return {
@@ -99,6 +96,12 @@ export function csvFormat<T>(
       writer: (streamSchema) => csvWriter(required<T>(schema ?? streamSchema), { ...writing, lineEnd: "" }),
     },
   };
+}
+
+function layoutOf(head: Buffer, schema: Schema | undefined, options: CsvFileOptions): CsvLayout {
+  if (options.header === true) return layoutByHeader(head, schema, options);
+  if (options.header === "skip") return layoutBySkipping(head, required(schema), options);
+  return { headerSize: 0, schema: required(schema), options };
 }
 
 function required<T>(schema: Schema | undefined): Schema<T> {
