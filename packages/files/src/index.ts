@@ -1,6 +1,6 @@
-export { type FileStat, type FileSystem, fileSystem, type OpenFile } from "./file-system.js";
+export { type FileStat, type FileSystem, fileSystem } from "./file-system.js";
 export * from "./format.js";
-export { type CsvFileOptions, type CsvOptions, csv, csvFormat } from "./formats/csv.js";
+export { type CsvOptions, csv, csvFormat } from "./formats/csv.js";
 export { layoutByHeader } from "./formats/csv-header.js";
 export { type JsonOptions, json, jsonFormat } from "./formats/json.js";
 export { lines } from "./formats/lines.js";

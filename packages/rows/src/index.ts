@@ -26,6 +26,6 @@ export * from "./values/temporal.js";
 export * from "./values/text.js";
 export * from "./values/zone.js";
 export { ByteWriter } from "./writing/byte-writer.js";
-export { cellText, csvCellWriter, csvWriter } from "./writing/csv-writer.js";
+export { csvCellWriter, csvWriter } from "./writing/csv-writer.js";
 export { jsonValueWriter, jsonWriter, writeJsonString } from "./writing/json-writer.js";
 export type * from "./writing/options.js";

@@ -104,6 +104,7 @@ describe("spellings", () => {
     [t.int(), "", /not nullable/],
     [t.bigint(), "1.23457E+17", /spreadsheet/],
     [t.double(), "1,5", /decimalMark/],
+    [t.double(), "1\u00a0234,5", /decimalMark/],
     [t.double(), "1e999", /out of range/],
     [t.decimal(4, 2), "1234.5", /too large/],
     [t.decimal(4, 2), "1.005", /rounded/],
@@ -169,6 +170,10 @@ describe("as Flink reads", () => {
       [5, "true", false, 10000],
       [null, null, null, null],
     ]);
+  });
+
+  test("a date in another form shows the way out", () => {
+    assert.throws(() => rowsOf(csvReader(compact(t.row({ d: t.date() })), { flink: {} }), "02.05.2024"), /TO_DATE/);
   });
 
   test("ignored errors make a field null and drop a broken record", () => {

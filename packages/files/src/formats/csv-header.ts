@@ -9,11 +9,16 @@ import {
   RecordError,
   type Schema,
 } from "#rows";
-import type { CsvFileOptions } from "./csv.js";
 
 const DELIMITERS = [",", ";", "\t", "|"];
 /** How many lines of title and notes may stand above the header. */
 const MAX_TITLE_LINES = 30;
+
+export interface CsvFileOptions extends CsvReadOptions {
+  /** With "skip", the first record is dropped unread, unless a header names every field. */
+  readonly header: boolean | "skip";
+  readonly allowMissingColumns?: boolean;
+}
 
 export interface CsvLayout {
   readonly headerSize: number;

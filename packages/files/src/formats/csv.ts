@@ -14,7 +14,7 @@ import {
 } from "#rows";
 import type { FileFormat } from "../format.js";
 import { checkOptions, checkSchema, SPELLING_RULES } from "../options.js";
-import { type CsvLayout, layoutByHeader, layoutBySkipping } from "./csv-header.js";
+import { type CsvFileOptions, type CsvLayout, layoutByHeader, layoutBySkipping } from "./csv-header.js";
 
 const CACHED_READERS = 32;
 
@@ -26,11 +26,6 @@ export interface CsvOptions
   readonly header?: boolean;
   /** Lets the header lack a nullable field. */
   readonly allowMissingColumns?: boolean;
-}
-
-/** With "skip", the first record is dropped unread, unless a header names every field. */
-export interface CsvFileOptions extends CsvReadOptions, Pick<CsvOptions, "allowMissingColumns"> {
-  readonly header: boolean | "skip";
 }
 
 /** Without a schema, it reads every column as a string, and writes the fields of the stream's schema. */

@@ -22,6 +22,7 @@ export function flinkReader(type: DataType, reading: FlinkReading, bare = false)
 }
 
 function hintFor({ kind }: DataType, { isoTimestamps }: FlinkReading): string | undefined {
+  if (kind === "date") return "The format's dates look like 2024-05-02. For others, declare a STRING and use TO_DATE.";
   if (kind !== "timestamp" && kind !== "instant") return undefined;
   return `The format's timestamps look like 2024-05-02${isoTimestamps ? "T" : " "}09:30:00${kind === "instant" ? "Z" : ""}.`;
 }

@@ -109,7 +109,7 @@ function numeralReader(type: DataType, { decimalMark }: SpellingOptions): (text:
     let numeral = text.trim().replace("−", "-");
     if (grouped.test(numeral)) numeral = numeral.replace(marks, "");
     if (decimalMark === ",") numeral = numeral.includes(".") ? "" : numeral.replace(",", ".");
-    const inDoubt = /^[+-]?\d[\d., ]*,\d+(?:\.\d+)?$|^[+-]?\d+(?:\.\d{3}){2,}$/.test(numeral);
+    const inDoubt = /^[+-]?\d[\d.,\s'’]*,\d+(?:\.\d+)?$|^[+-]?\d+(?:\.\d{3}){2,}$/.test(numeral);
     if (decimalMark === undefined && (inDoubt || (whole && /^[+-]?[1-9]\d{0,2}\.\d{3}$/.test(numeral)))) {
       throw misfit(text, type, 'Its marks can be read in two ways: set the option decimalMark to "." or ",".');
     }

@@ -39,7 +39,7 @@ export function csvWriter<T>(schema: Schema<T>, options: CsvWriteOptions = {}): 
 }
 
 /** The text of a compact value other than null, before any quoting. */
-export function cellText(type: DataType, options: CsvWriteOptions = {}): (value: never) => string {
+function cellText(type: DataType, options: CsvWriteOptions = {}): (value: never) => string {
   const toText = textMaker(type, options);
   if (toText) return toText;
   if (type.kind === "string") return (value: string) => value;
