@@ -83,6 +83,7 @@ test("a running job serves metrics, keeps others out, takes a savepoint and stop
   const last = jsonLines(stdout.replaceAll("NaN", '"NaN"')).findLast((row) => row.key === "k1");
   expect(JSON.parse(shown.stdout).operators[0].entries).toMatchObject([{ key: "k1", value: last }]);
   expect((await succeeds(call("inspect", "saved"))).stdout).toMatch(/savepoint \d+.*value\[k1\] = /s);
+  expect((await succeeds(call("inspect", "saved", "--key", "absent"))).stdout).not.toMatch(/^totals$/m);
   expect((await call("stop", "--state", "state").ended).stderr).toContain("No job of yours is running");
 });
 

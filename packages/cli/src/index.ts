@@ -14,6 +14,13 @@ import { reportFailure } from "./output/log.js";
 
 const COMMANDS = [init, run, sql, sandbox, control, inspect, doctor, chaos, verify];
 
+const EXAMPLES = `
+Examples:
+  tailrace init my-job
+  tailrace run job.ts --sandbox --http 8080
+  tailrace run orders.sql
+  tailrace help run`;
+
 function exitStatusOf(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
   return error instanceof InvalidJobError ? 2 : 1;
@@ -28,6 +35,7 @@ export async function main(argv: readonly string[]): Promise<never> {
   const program = new Command("tailrace")
     .description("An exactly-once stream processor that loads StarRocks.")
     .version(version)
+    .addHelpText("after", EXAMPLES)
     .showHelpAfterError("Add --help to see the options.")
     .exitOverride();
   for (const register of COMMANDS) register(program);

@@ -53,6 +53,20 @@ function shortened(value: unknown): string {
   return text.length > SHOWN_WIDTH ? `${text.slice(0, SHOWN_WIDTH)}…` : text;
 }
 
+async function* linesOf(
+  inspection: Inspection,
+  { id, splits, unkeyed }: Inspection["operators"][number],
+  flags: InspectFlags,
+): AsyncIterable<string> {
+  for (const { split, position, finished } of splits)
+    yield `split ${split.id}: ${finished ? "finished" : position === undefined ? "not begun" : shortened(position)}`;
+  yield* unkeyed.map(shortened).filter((text) => text !== "{}");
+  for await (const entry of entriesOf(inspection, id, flags)) {
+    const address = [entry.key, ...(entry.scope === undefined ? [] : [entry.scope])].map((part) => `[${plain(part)}]`);
+    yield `${entry.table}${address.join("")} = ${valueToText(entry.kind === "timers" ? entry.time : entry.value)}`;
+  }
+}
+
 async function showText(inspection: Inspection, ids: readonly string[], flags: InspectFlags): Promise<void> {
   const { job, kind, checkpoint, takenAt, parallelism, finished, pending } = inspection;
   const operators = inspection.operators.filter((one) => ids.includes(one.id));
@@ -69,21 +83,11 @@ async function showText(inspection: Inspection, ids: readonly string[], flags: I
   await say(aligned([["OPERATOR", "KIND", "STATE", "WATERMARK"], ...rows]));
   await say(`\nPending transactions: ${pending.length}`);
   for (const work of pending) await say(`  ${work.sink}, checkpoint ${work.checkpoint}: ${work.description}`);
-  for (const { id, splits, unkeyed, tables } of operators) {
-    if (splits.length + unkeyed.length + tables.length > 0) await say(`\n${id}`);
-    for (const { split, position, finished } of splits) {
-      await say(
-        `  split ${split.id}: ${finished ? "finished" : position === undefined ? "not begun" : shortened(position)}`,
-      );
-    }
-    for (const value of unkeyed) await say(`  ${shortened(value)}`);
-    for await (const entry of entriesOf(inspection, id, flags)) {
-      const address = [entry.key, ...(entry.scope === undefined ? [] : [entry.scope])].map(
-        (part) => `[${plain(part)}]`,
-      );
-      await say(
-        `  ${entry.table}${address.join("")} = ${valueToText(entry.kind === "timers" ? entry.time : entry.value)}`,
-      );
+  for (const operator of operators) {
+    let heading = `\n${operator.id}\n`;
+    for await (const line of linesOf(inspection, operator, flags)) {
+      await say(`${heading}  ${line}`);
+      heading = "";
     }
   }
 }
