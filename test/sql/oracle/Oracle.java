@@ -49,7 +49,7 @@ public class Oracle {
   }
 
   static Object answer(JsonNode request) throws Exception {
-    TableEnvironment env = environment(request.path("options"));
+    TableEnvironment env = environment(request.path("options"), request.path("setup"));
     for (JsonNode statement : request.path("setup")) {
       Matcher set = SET.matcher(statement.asText());
       if (set.matches()) env.getConfig().set(set.group(1), set.group(2).replace("''", "'"));
@@ -67,7 +67,7 @@ public class Oracle {
     return types;
   }
 
-  static TableEnvironment environment(JsonNode options) {
+  static TableEnvironment environment(JsonNode options, JsonNode setup) {
     Configuration conf = new Configuration();
     conf.setString("execution.target", "remote");
     conf.setString("execution.attached", "true");
@@ -77,7 +77,12 @@ public class Oracle {
     conf.setString("restart-strategy.type", "none");
     conf.setString("table.local-time-zone", "UTC");
     options.fields().forEachRemaining(option -> conf.setString(option.getKey(), option.getValue().asText()));
-    return TableEnvironment.create(EnvironmentSettings.newInstance().inStreamingMode().withConfiguration(conf).build());
+    // The SQL client lets a script set the mode, but an environment takes it only when it is made.
+    for (JsonNode statement : setup) {
+      Matcher set = SET.matcher(statement.asText());
+      if (set.matches() && set.group(1).equals("execution.runtime-mode")) conf.setString(set.group(1), set.group(2));
+    }
+    return TableEnvironment.create(EnvironmentSettings.newInstance().withConfiguration(conf).build());
   }
 
   static Object run(TableEnvironment env, String query) throws Exception {
