@@ -93,6 +93,38 @@ test("the catalog's statements", async () => {
   ]);
 });
 
+test("ALTER TABLE keeps a renamed column in the key, and changes nothing when it is refused", async () => {
+  const session = new SqlSession();
+  const keys = async (script) => {
+    const rows = await (await execute(`${script}; DESCRIBE t`, {}, session)).rows({ text: true });
+    return rows.map(([name, , , key]) => `${name} ${key}`);
+  };
+  await session.execute("CREATE TABLE t (a INT, b INT, twice AS b * 2, PRIMARY KEY (a) NOT ENFORCED)");
+  await expect(session.execute("ALTER TABLE t DROP a")).rejects.toThrow('"a" is not a stored column');
+  await expect(session.execute("ALTER TABLE t DROP b")).rejects.toThrow('Unknown column "b"');
+  expect(await keys("ALTER TABLE t RENAME a TO id")).toEqual(["id PRI(id)", "b null", "twice null"]);
+  expect(await keys("ALTER TABLE t MODIFY (b BIGINT FIRST, PRIMARY KEY (b) NOT ENFORCED)")).toEqual([
+    "b PRI(b)",
+    "id null",
+    "twice null",
+  ]);
+  expect(await keys("ALTER TABLE t DROP PRIMARY KEY; ALTER TABLE t DROP (b, twice)")).toEqual(["id null"]);
+});
+
+// Flink's own answers are wrong here, so no recorded case has them.
+test("= ALL finds an equal value, and ALL of no rows is true", async () => {
+  const two = "FROM (VALUES (1), (2)) AS t (n)";
+  expect(await rowsOf(`SELECT n, n = ALL (SELECT 2), n > ALL (SELECT n ${two} WHERE n > 5) ${two}`)).toEqual([
+    ["1", "FALSE", "TRUE"],
+    ["2", "TRUE", "TRUE"],
+  ]);
+});
+
+test("a checkpoint folder that isn't local gets a warning that says where state goes", async () => {
+  const { warning } = await execute("SET 'state.checkpoints.dir' = 's3://bucket/flink'");
+  expect(warning).toMatch(/stay on this machine.*--state s3:/);
+});
+
 test("a setting that means nothing here gets one warning", async () => {
   const session = new SqlSession();
   const set = async (key) => (await session.execute(`SET '${key}' = '1'`)).warning;

@@ -87,7 +87,7 @@ const LAG: StatefulAggregate = {
       "any, count?, any?",
     );
     if (!((constantOf<number>(offset) ?? -1) >= 0))
-      throw new ExprError("LAG's offset must be a constant from 0 up.", { argument: 1 });
+      throw new ExprError("The offset must be a constant. Write a whole number.", { argument: 1 });
     const type = commonTypeOf(name, [value.type, fallback.type]);
     return { args: [coerce(value, type), offset, coerce(fallback, type)], type, nullable: type.nullable };
   },
@@ -108,8 +108,11 @@ const LAG: StatefulAggregate = {
         code.line(`acc[${recent}] = acc[${recent}].concat(from[${recent}]).slice(-${length});`);
         code.line(`if (from[${recent}].length > 0) acc[${fallback}] = from[${fallback}];`);
       },
-      // As in Flink, a default also stands in for an earlier NULL.
-      result: () => `(acc[${recent}].length === ${length} ? acc[${recent}][0] : null) ?? acc[${fallback}]`,
+      result() {
+        const earlier = `(acc[${recent}].length === ${length} ? acc[${recent}][0] : acc[${fallback}])`;
+        // In Flink, a default that is never NULL makes the result never NULL.
+        return args[2].type.nullable ? earlier : `(${earlier} ?? acc[${fallback}])`;
+      },
     };
   },
 };

@@ -6,6 +6,7 @@ import type { Plan } from "../plan/nodes.js";
 import { type Position, placed, SqlError } from "../syntax/errors.js";
 import { type Call, childrenOf, type Expression } from "../syntax/tree.js";
 import type { Context } from "./context.js";
+import { needsOver } from "./over.js";
 import type { Scope } from "./scope.js";
 import { bindSubquery } from "./subqueries.js";
 
@@ -155,10 +156,9 @@ export class ExpressionBinder {
       if (name === "SOURCE_WATERMARK") {
         throw new InvalidJobError("SOURCE_WATERMARK is not supported. Write the column minus an INTERVAL.");
       }
-      if (/^(TUMBLE|HOP|SESSION)_|^GROUPING/.test(name))
+      if (/^(TUMBLE|HOP|SESSION)_|^GROUP(ING|_ID$)/.test(name))
         throw new InvalidJobError(`${name} needs a GROUP BY that it refers to.`);
-      if (/^(ROW_NUMBER|RANK|DENSE_RANK|LEAD)$/.test(name))
-        throw new InvalidJobError(`${name} needs OVER (ORDER BY …).`);
+      if (needsOver(name)) throw new InvalidJobError(`${name} needs OVER (ORDER BY …).`);
       if (/^\w+$/.test(name)) throw scalar.unknownFunction(name, [...functions.keys(), ...aggregateFunctionNames()]);
     }
     if (call.distinct || call.filter || call.ignoreNulls !== undefined) {

@@ -4,7 +4,7 @@ import { call, column, type Expr, literal, rewrite, sameExpr } from "../expr/ind
 import { aggregate } from "../plan/aggregates.js";
 import { withEmptyGroups } from "../plan/decorrelate.js";
 import { make } from "../plan/derive.js";
-import { BIGINT, referencesTo } from "../plan/exprs.js";
+import { BIGINT, isSubset, referencesTo } from "../plan/exprs.js";
 import type { Plan } from "../plan/nodes.js";
 import { singleRow } from "../plan/project.js";
 import type { Call, Expression } from "../syntax/tree.js";
@@ -38,7 +38,7 @@ interface Grouping {
 
 function needsGroups(expression: Expression): boolean {
   if (expression.kind !== "call") return isSubquery(expression);
-  return expression.over !== undefined || /^(GROUPING|TUMBLE_|HOP_|SESSION_)/.test(expression.name);
+  return expression.over !== undefined || /^(GROUPING|GROUP_ID|TUMBLE_|HOP_|SESSION_)/.test(expression.name);
 }
 
 class GroupKeys implements Groups {
@@ -62,6 +62,7 @@ class GroupKeys implements Groups {
   bind(expression: Expression, computed: ReadonlyMap<Expression, Expr>): Expr | undefined {
     if (expression.kind === "call") {
       if (expression.name === "GROUPING" || expression.name === "GROUPING_ID") return this.grouping(expression);
+      if (expression.name === "GROUP_ID") return this.groupId(expression);
       if (WINDOW_PROPERTY.test(expression.name)) return this.windowProperty(expression);
     }
     const mayBeKey =
@@ -80,16 +81,24 @@ class GroupKeys implements Groups {
     const { keys, sets } = this.groups;
     const asked = args.map(this.before.bind).map((arg) => keys.findIndex((key) => sameExpr(key, arg)));
     if (asked.length === 0 || asked.includes(-1)) throw new InvalidJobError(`${name} takes expressions from GROUP BY.`);
-    const masks = sets.map((set) =>
-      literal(
-        asked.reduce((mask, key) => mask * 2 + Number(!set.includes(key)), 0),
-        BIGINT,
-      ),
-    );
-    const branches = masks
-      .slice(1)
-      .flatMap((mask, index) => [call("=", [column(keys.length, BIGINT), literal(index + 1, BIGINT)]), mask]);
-    return sets.length === 1 ? masks[0] : call("CASE", [...branches, masks[0]]);
+    return this.bySet(sets.map((set) => asked.reduce((mask, key) => mask * 2 + Number(!set.includes(key)), 0)));
+  }
+
+  /** Numbers the repeats of a grouping set, from 0. */
+  private groupId({ args }: Call): Expr {
+    if (args.length > 0) throw new InvalidJobError("GROUP_ID takes no arguments. Write GROUP_ID().");
+    const { sets } = this.groups;
+    const repeats = (set: readonly number[], index: number): number =>
+      sets.slice(0, index).filter((other) => isSubset(set, other) && isSubset(other, set)).length;
+    return this.bySet(sets.map(repeats));
+  }
+
+  /** Picks the number that belongs to a row's grouping set. */
+  private bySet(numbers: readonly number[]): Expr {
+    const [first, ...rest] = numbers.map((number) => literal(number, BIGINT));
+    const set = column(this.groups.keys.length, BIGINT);
+    const branches = rest.flatMap((value, index) => [call("=", [set, literal(index + 1, BIGINT)]), value]);
+    return rest.length === 0 ? first : call("CASE", [...branches, first]);
   }
 
   private windowProperty({ name, args }: Call): Expr {
@@ -139,7 +148,7 @@ function expand(input: Plan, { keys, sets }: Grouping): { plan: Plan; keys: read
   return { plan, keys: referencesTo(plan).slice(input.columns.length) };
 }
 
-/** Grouping the binder's rows, and gives a binder over the groups. */
+/** Groups the binder's rows, and gives a binder over the groups. */
 export function group(
   binder: ExpressionBinder,
   groupBy: readonly (readonly Expression[])[],

@@ -1,7 +1,7 @@
 import { InvalidJobError } from "#rows";
 import { kindOf, printExpr, type SortKey } from "../expr/index.js";
 import { make } from "../plan/derive.js";
-import { BIGINT, constantOf, isAggregate, mapCall, referencesTo } from "../plan/exprs.js";
+import { BIGINT, constantOf, isAggregate, mapCall, RANKINGS, referencesTo } from "../plan/exprs.js";
 import type { Frame, OverCall, Ranking } from "../plan/nodes.js";
 import { Extension } from "../plan/project.js";
 import { columnAt } from "../plan/ranks.js";
@@ -10,7 +10,9 @@ import type { Call, Expression, FrameBound, Ordering, WindowSpec } from "../synt
 import { type ExpressionBinder, findAll, located } from "./expressions.js";
 import { bindAggregateCall } from "./grouping.js";
 
-const RANKINGS = ["ROW_NUMBER", "RANK", "DENSE_RANK"];
+/** The functions that give a row's place in an order. */
+const PLACES = [...RANKINGS, "PERCENT_RANK", "CUME_DIST", "NTILE"];
+const WHOLE: Frame = { rows: true, from: -Infinity, to: Infinity };
 const UP_TO_HERE: Frame = { rows: true, from: -Infinity, to: 0 };
 
 type OverSyntax = Call & { readonly over: WindowSpec };
@@ -70,6 +72,22 @@ function frameOf(binder: ExpressionBinder, { frame }: WindowSpec, order: readonl
   return { rows: frame.rows, from, to };
 }
 
+export function needsOver(name: string): boolean {
+  return PLACES.includes(name) || name === "LEAD";
+}
+
+function bindPlace(binder: ExpressionBinder, { name, args, filter }: Call): OverCall {
+  if (name === "NTILE") {
+    const count = args.length === 1 && !filter ? binder.bind(args[0]) : undefined;
+    const buckets = count && /int$/.test(kindOf(count.type)) ? Number(constantOf(count)) : 0;
+    if (buckets >= 1) return { name, buckets, type: BIGINT };
+    throw new InvalidJobError("NTILE takes a constant number of buckets, from 1 up. Write, for example, NTILE(4).");
+  }
+  if (args.length > 0 || filter) throw new InvalidJobError(`${name} takes no arguments. Write ${name}().`);
+  if (name === "PERCENT_RANK" || name === "CUME_DIST") return { name, type: { kind: "double", nullable: false } };
+  return { name: name as Ranking, type: BIGINT };
+}
+
 function bindWindow(binder: ExpressionBinder, syntax: OverSyntax, named: NamedWindows): Window {
   const spec = resolve(syntax.over, named);
   const keys = spec.partitionBy.map(binder.bind);
@@ -81,24 +99,23 @@ function bindWindow(binder: ExpressionBinder, syntax: OverSyntax, named: NamedWi
     calls: new Map([[syntax, call]]),
   });
   const { name } = syntax;
-  if ([...RANKINGS, "LAG", "LEAD"].includes(name) && (order.length === 0 || spec.frame)) {
+  if ((needsOver(name) || name === "LAG") && (order.length === 0 || spec.frame)) {
     throw new InvalidJobError(`${name} takes OVER (… ORDER BY …), without ROWS or RANGE.`);
   }
-  if (RANKINGS.includes(name)) {
-    if (syntax.args.length > 0 || syntax.filter)
-      throw new InvalidJobError(`${name} takes no arguments. Write ${name}().`);
-    return windowOf({ name: name as Ranking, args: [], type: BIGINT }, UP_TO_HERE);
-  }
-  if (name === "LEAD") {
+  if (PLACES.includes(name)) return windowOf(bindPlace(binder, syntax), RANKINGS.includes(name) ? UP_TO_HERE : WHOLE);
+  if (name === "LAG" || name === "LEAD") {
+    // Looking ahead, with LEAD or with a negative offset, is looking back in the reverse order.
+    const offset = syntax.args.at(1);
+    const negative = offset?.kind === "literal" && offset.text.startsWith("-");
+    const args = negative ? syntax.args.with(1, { ...offset, text: offset.text.slice(1) }) : syntax.args;
     const reversed = order.map((key) => ({ ...key, descending: !key.descending, nullsFirst: !key.nullsFirst }));
-    return windowOf(bindAggregateCall(binder, { ...syntax, name: "LAG" }, false), UP_TO_HERE, reversed);
+    const lag = bindAggregateCall(binder, { ...syntax, name: "LAG", args }, false);
+    return windowOf(lag, UP_TO_HERE, negative === (name === "LEAD") ? order : reversed);
   }
   if (!binder.isAggregate(syntax as Expression)) {
-    throw new InvalidJobError(
-      `${name} is not supported with OVER. Use an aggregate, LAG, LEAD, ${RANKINGS.join(", ")}.`,
-    );
+    throw new InvalidJobError(`${name} is not supported with OVER. Use an aggregate, LAG, LEAD, ${PLACES.join(", ")}.`);
   }
-  return windowOf(bindAggregateCall(binder, syntax, false), name === "LAG" ? UP_TO_HERE : frameOf(binder, spec, order));
+  return windowOf(bindAggregateCall(binder, syntax, false), frameOf(binder, spec, order));
 }
 
 function addWindow(binder: ExpressionBinder, { keys, order, frame, calls }: Window): void {
@@ -130,7 +147,7 @@ export function applyOver(binder: ExpressionBinder, expressions: readonly Expres
     const sorted = order.map((key) => ({ ...key, expr: printExpr(key.expr) }));
     const identity = JSON.stringify([keys.map((key) => printExpr(key)), sorted, frame]);
     const earlier = shared.get(identity)?.calls ?? [];
-    if (RANKINGS.includes(syntax.name)) rankings.push(window);
+    if (PLACES.includes(syntax.name)) rankings.push(window);
     else shared.set(identity, { ...window, calls: new Map([...earlier, ...calls]) });
   }
   for (const window of [...shared.values(), ...rankings]) addWindow(binder, window);

@@ -17,6 +17,8 @@ import { bindQuery } from "./query.js";
 type Subquery = Extract<Expression, { kind: "scalar-query" | "exists" | "in-query" }>;
 type Membership = Extract<Expression, { kind: "in-query" }>;
 
+const EXTREMES: Readonly<Record<string, string>> = { "<": "MAX", "<=": "MAX", ">": "MIN", ">=": "MIN" };
+
 /** Its plan has a column for each of `references`, and then those of `names`. */
 interface Correlated extends Relation {
   readonly references: readonly Expr[];
@@ -63,8 +65,12 @@ function attachExists(binder: ExpressionBinder, type: JoinKind, query: Query): E
   return attach(binder, type, references, distinct(select(plan, range(0, references.length))));
 }
 
-/** Gives whether there is an equal row, and, where NULLs make that possible, whether there may be one. */
-function attachIn(binder: ExpressionBinder, type: JoinKind, { operands, query }: Membership): [Expr, Expr | undefined] {
+/** Gives whether there is a matching row, and, where NULLs make that possible, whether there may be one. */
+function attachIn(
+  binder: ExpressionBinder,
+  type: JoinKind,
+  { operands, sign, query }: Membership,
+): [Expr, Expr | undefined] {
   const values = operands.map(binder.bind);
   const { plan, names, references } = bindCorrelated(binder, query);
   if (names.length !== values.length) {
@@ -72,13 +78,18 @@ function attachIn(binder: ExpressionBinder, type: JoinKind, { operands, query }:
       `The subquery gives ${names.length} columns, but IN compares ${values.length}. Make them agree.`,
     );
   }
-  const equalities = (own: Expr[]): Expr[] => values.map((value, index) => call("=", [value, own[index]]));
-  const found = attach(binder, type, references, plan, equalities);
+  const tests = (own: Expr[]): Expr[] => values.map((value, index) => call(sign, [value, own[index]]));
   const columns = referencesTo(plan);
+  // An inequality holds for some row only if it holds for the least or the greatest.
+  const extreme = EXTREMES[sign];
+  const candidates = extreme
+    ? aggregate(plan, columns.slice(0, -1), [aggregateCall(extreme, columns.slice(-1))])
+    : plan;
+  const found = attach(binder, type, references, candidates, tests);
   if (type === "semi" || ![...values, ...columns.slice(references.length)].some(({ type }) => type.nullable))
     return [found, undefined];
   if (values.length > 1) {
-    const possible = (own: Expr[]) => equalities(own).map((equality) => call("IS NOT FALSE", [equality]));
+    const possible = (own: Expr[]) => tests(own).map((test) => call("IS NOT FALSE", [test]));
     return [found, attach(binder, type, references, plan, possible)];
   }
   // All that matters now is whether the subquery has any row, and whether it has a NULL.

@@ -3,10 +3,10 @@ import type { ListTable, Timer, ValueTable } from "#runtime";
 import { type Aggregator, compileAggregates } from "../aggregates/index.js";
 import { compileComparator, compileKey, type KeyValue, type Row } from "../expr/index.js";
 import { identityOf } from "../plan/derive.js";
-import { isAggregate } from "../plan/exprs.js";
+import { isAggregate, isRanking } from "../plan/exprs.js";
 import type { PlanOf } from "../plan/nodes.js";
 import { KeyMap } from "./key-map.js";
-import { bagDiffer, type Comparator, placeOf, rankCounter } from "./ranking.js";
+import { bagDiffer, type Comparator, placeOf, rankCounter, standingOf } from "./ranking.js";
 import { adds, keyOfColumns, rowKeeper, rowTypeOf, type Setting } from "./support.js";
 import { END_OF_INPUT, TimedOperator } from "./timed.js";
 
@@ -86,10 +86,11 @@ export class OverRevised extends TimedOperator {
   private compute(rows: readonly Row[]): Row[] {
     const { aggregator } = this;
     const [call] = this.plan.calls;
-    if (!isAggregate(call)) {
+    if (isRanking(call)) {
       const rankOf = rankCounter(call.name, this.compare);
       return rows.map((row) => [...row, rankOf(row)]);
     }
+    if (!isAggregate(call)) return rows.map((row, index) => [...row, standingOf(call, rows, index, this.compare)]);
     let accumulator = aggregator.create();
     let [start, end] = [0, 0];
     return rows.map((row, index) => {

@@ -1,7 +1,7 @@
 import type { ListTable, MapTable, Timer, ValueTable } from "#runtime";
 import { type Accumulator, type Aggregator, compileAggregates } from "../aggregates/index.js";
 import { compileExpr, compileKey, type KeyValue, type Row } from "../expr/index.js";
-import { isAggregate } from "../plan/exprs.js";
+import { isAggregate, isRanking } from "../plan/exprs.js";
 import type { PlanOf, Ranking, TimeDomain } from "../plan/nodes.js";
 import { rowKeeper, rowTypeOf, type Setting } from "./support.js";
 import { TimedOperator } from "./timed.js";
@@ -35,7 +35,7 @@ export class OverTime extends TimedOperator {
     const ttl = retracts ? undefined : setting.ttl;
     const [call] = plan.calls;
     const type = rowTypeOf(plan.inputs[0]);
-    this.ranking = isAggregate(call) ? undefined : call.name;
+    this.ranking = isRanking(call) ? call.name : undefined;
     this.aggregator = compileAggregates(plan.calls.filter(isAggregate), {
       context: exprs,
       retracts,

@@ -8,7 +8,7 @@ import {
   type SortKey,
 } from "../expr/index.js";
 import { range } from "../plan/exprs.js";
-import type { Plan, PlanOf, Ranking } from "../plan/nodes.js";
+import type { DistributionCall, Plan, PlanOf, Ranking } from "../plan/nodes.js";
 import { KeyMap } from "./key-map.js";
 import { type Emitter, keyOfColumns } from "./support.js";
 
@@ -37,6 +37,18 @@ export function placeOf(rows: readonly Row[], row: Row, compare: Comparator, bef
     else high = middle;
   }
   return low;
+}
+
+/** Where the row at `index` stands in its sorted partition. */
+export function standingOf(call: DistributionCall, rows: readonly Row[], index: number, compare: Comparator): number {
+  if (call.name === "NTILE") {
+    const size = Math.floor(rows.length / call.buckets);
+    // The first buckets take one spare row each.
+    const spare = rows.length % call.buckets;
+    return 1 + Math.floor(index < spare * (size + 1) ? index / (size + 1) : (index - spare) / size);
+  }
+  if (call.name === "CUME_DIST") return placeOf(rows, rows[index], compare) / rows.length;
+  return placeOf(rows, rows[index], compare, true) / Math.max(1, rows.length - 1);
 }
 
 /** Emits what turns one bag of a plan's rows into another: first the removals, then the additions. */

@@ -34,7 +34,9 @@ export function labelsOf(...plans: readonly Plan[]): string[] {
 }
 
 export function printCall(call: OverCall, labels: readonly string[]): string {
-  return isAggregate(call) ? printAggregate(call, labels) : `${call.name}()`;
+  return isAggregate(call)
+    ? printAggregate(call, labels)
+    : `${call.name}(${call.name === "NTILE" ? call.buckets : ""})`;
 }
 
 /** The columns by which a retraction finds the row that it takes back. */

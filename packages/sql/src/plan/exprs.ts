@@ -13,7 +13,7 @@ import {
   rewrite,
   type SortKey,
 } from "../expr/index.js";
-import type { OverCall, Plan, Step } from "./nodes.js";
+import type { OverCall, Plan, Ranking, RankingCall, Step } from "./nodes.js";
 
 export const BIGINT: DataType = { kind: "bigint", nullable: false };
 export const BOOLEAN: DataType = { kind: "boolean", nullable: false };
@@ -80,6 +80,12 @@ export function readingsOf(condition: Expr): { left: Expr; sign: string; right: 
 
 export function isAggregate(call: OverCall): call is AggregateCall {
   return "distinct" in call;
+}
+
+export const RANKINGS: readonly string[] = ["ROW_NUMBER", "RANK", "DENSE_RANK"] satisfies Ranking[];
+
+export function isRanking(call: OverCall): call is RankingCall {
+  return !isAggregate(call) && RANKINGS.includes(call.name);
 }
 
 export function mapCall(call: AggregateCall, map: (expr: Expr) => Expr): AggregateCall {

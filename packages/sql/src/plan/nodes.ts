@@ -58,7 +58,19 @@ export interface RowGenerator {
 }
 
 export type Ranking = "ROW_NUMBER" | "RANK" | "DENSE_RANK";
-export type OverCall = AggregateCall | { readonly name: Ranking; readonly args: readonly []; readonly type: DataType };
+
+export interface RankingCall {
+  readonly name: Ranking;
+  readonly type: DataType;
+}
+
+/** Where a row stands in its whole partition. */
+export type DistributionCall = { readonly type: DataType } & (
+  | { readonly name: "PERCENT_RANK" | "CUME_DIST" }
+  | { readonly name: "NTILE"; readonly buckets: number }
+);
+
+export type OverCall = AggregateCall | RankingCall | DistributionCall;
 
 /** Distances from the current row, in rows or in units of the sort key. Preceding is negative. */
 export interface Frame {

@@ -13,7 +13,7 @@ export function isSmall(expr: Expr): boolean {
 }
 
 /** Whether `lower` can be written into `exprs` without computing anything twice. */
-export function canInline(exprs: readonly Expr[], lower: readonly Expr[]): boolean {
+function canInline(exprs: readonly Expr[], lower: readonly Expr[]): boolean {
   const seen = new Set<number>();
   let possible = true;
   const visit = (parent: Expr) => (node: Expr) => {

@@ -1,7 +1,7 @@
 /** Turns a filter on ROW_NUMBER and its kin into Top-N or deduplication. */
 import { type Expr, literal, type SortKey } from "../expr/index.js";
 import { make } from "./derive.js";
-import { BIGINT, constantOf, isAggregate, readingsOf, referencesTo } from "./exprs.js";
+import { BIGINT, constantOf, isRanking, readingsOf, referencesTo } from "./exprs.js";
 import { filter } from "./filter.js";
 import type { Plan, PlanColumn, PlanOf, Ranking, StepOf, Windowing } from "./nodes.js";
 import { project } from "./project.js";
@@ -55,7 +55,7 @@ export function rank(input: Plan, ranks: Ranks): Plan {
 /** Undefined unless the conditions put an upper bound on the plan's one ranking. */
 export function limitRanking(plan: PlanOf<"over">, conditions: readonly Expr[]): Plan | undefined {
   const [call] = plan.calls;
-  if (plan.calls.length > 1 || isAggregate(call)) return undefined;
+  if (plan.calls.length > 1 || !isRanking(call)) return undefined;
   const position = plan.columns.length - 1;
   let [from, to] = [1, Infinity];
   const rest = conditions.filter((condition) => {

@@ -107,7 +107,11 @@ export class Catalog {
     this.entries.delete(JSON.stringify([path, temporary]));
   }
 
-  /** `load` must have run for the name. */
+  /** `load` must have run for the name, as for `find`. */
+  peek(path: Path): Entry | undefined {
+    return this.get(path, true) ?? this.get(path, false) ?? this.fetched.get(JSON.stringify(path));
+  }
+
   find(name: Name, home = this.current): Entry {
     const path = this.pathOf(name, home);
     const found = this.peek(path);
@@ -160,10 +164,6 @@ export class Catalog {
       return opened.get(table.identity) as OpenTable;
     };
     return { open, functions: this.functions, currentDatabase: home[1] };
-  }
-
-  private peek(path: Path): Entry | undefined {
-    return this.get(path, true) ?? this.get(path, false) ?? this.fetched.get(JSON.stringify(path));
   }
 
   private async loadConnector({ options, at }: TableDefinition): Promise<void> {

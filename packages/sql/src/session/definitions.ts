@@ -16,8 +16,10 @@ import type {
   Statement,
   TableDefinition,
 } from "../syntax/tree.js";
+import { altered } from "./alterations.js";
 import type { Catalog, Entry, Path } from "./catalog.js";
 import type { Config } from "./config.js";
+import { quoted } from "./inspection.js";
 import { optionsOf, unknownChoice } from "./open-table.js";
 
 type Of<Kind> = Statement & { readonly kind: Kind };
@@ -158,16 +160,30 @@ export async function createCatalog(
   } else throw unknownChoice(options, "type", ["generic_in_memory", ...Object.keys(catalogs)]);
 }
 
-export function alterTable(catalog: Catalog, { name, set = [], reset = [], rename }: Of<"alter-table">): void {
-  const entry = tableNamed(catalog, name);
+export async function alter(catalog: Catalog, config: Config, statement: Of<"alter">): Promise<void> {
+  const { what, name, ifExists, change, at } = statement;
+  await catalog.load(change, [name]);
+  if (ifExists && !catalog.peek(catalog.pathOf(name))) return;
+  const entry = catalog.find(name);
+  if (entry.kind !== what)
+    throw new SqlError(`"${entry.path[2]}" is a ${entry.kind}. Write ALTER ${entry.kind.toUpperCase()}.`, name.at);
   if (!entry.temporary) refuseExternal(catalog, entry.path[0], name.at);
-  const path = rename ? catalog.pathOf(rename, [entry.path[0], entry.path[1]]) : entry.path;
-  if (rename && catalog.get(path, entry.temporary)) throw alreadyExists("table", rename);
-  const kept = entry.definition.options.filter(
-    ({ key }) => !reset.includes(key) && !set.some((option) => option.key === key),
-  );
-  catalog.remove(entry);
-  catalog.put({ ...entry, path, definition: { ...entry.definition, options: [...kept, ...set] } });
+  const context = contextOf(catalog.names(config), config);
+  if (change.kind === "rename") {
+    const path = catalog.pathOf(change.to, [entry.path[0], entry.path[1]]);
+    if (catalog.get(path, entry.temporary)) throw alreadyExists(what, change.to);
+    catalog.remove(entry);
+    catalog.put({ ...entry, path });
+  } else if (change.kind === "query") {
+    const { query } = change;
+    bindQuery(context, query);
+    const text = `CREATE VIEW ${entry.path.map(quoted).join(".")} AS ${change.text}`;
+    catalog.put({ kind: "view", path: entry.path, temporary: entry.temporary, query, text, home: catalog.current });
+  } else if (entry.kind === "table") {
+    const definition = altered(entry.definition, change, at);
+    located(at, () => checkDefinition(context, definition));
+    catalog.put({ ...entry, definition });
+  }
 }
 
 function dropContainer(catalog: Catalog, { what, name, cascade }: Of<"drop">): boolean {

@@ -24,7 +24,7 @@ export function listing(names: readonly string[], rows: Listing["rows"]): Listin
   };
 }
 
-const quoted = (name: string): string => `\`${name.replaceAll("`", "``")}\``;
+export const quoted = (name: string): string => `\`${name.replaceAll("`", "``")}\``;
 const listed = (names: readonly Identifier[]): string => names.map(({ name }) => quoted(name)).join(", ");
 
 function extrasOf(column: ColumnDefinition | undefined): string | null {

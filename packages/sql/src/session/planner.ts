@@ -14,7 +14,7 @@ import type { Insert, Option, ParsedStatement, Runnable, Statement } from "../sy
 import { withEnvironment } from "../table-options.js";
 import { Catalog } from "./catalog.js";
 import { Config } from "./config.js";
-import { alterTable, createCatalog, createDatabase, createTable, createView, drop } from "./definitions.js";
+import { alter, createCatalog, createDatabase, createTable, createView, drop } from "./definitions.js";
 import { describe, type Listing, listing, show, showCreate } from "./inspection.js";
 import { printOptions } from "./open-table.js";
 
@@ -85,9 +85,8 @@ export class Planner {
         return void (await createCatalog(catalog, statement));
       case "create-function":
         return this.createFunction(statement);
-      case "alter-table":
-        await catalog.load(undefined, [statement.name]);
-        return void alterTable(catalog, statement);
+      case "alter":
+        return void (await alter(catalog, config, statement));
       case "drop":
         return void drop(catalog, statement);
       case "use":
@@ -158,6 +157,10 @@ export class Planner {
     this.set = this.set.with(option);
     const { knownKeys } = this.set;
     if (knownKeys.has(Config.keyOf(option.key))) return DONE;
+    if (Config.keyOf(option.key) === "execution.checkpointing.dir") {
+      const advice = "so checkpoints stay on this machine. To keep them on S3, run with --state s3://bucket/prefix.";
+      return this.warnOnce(option.key, `The setting '${option.key}' takes only a local folder, ${advice}`);
+    }
     const meant = nearest(option.key, knownKeys);
     const advice = meant && meant !== option.key ? ` Did you mean '${meant}'?` : "";
     return this.warnOnce(option.key, `The setting '${option.key}' has no effect here.${advice}`);

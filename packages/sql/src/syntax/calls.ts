@@ -155,10 +155,8 @@ function parseBound(cursor: Cursor): FrameBound {
   return { kind: cursor.expectAny("PRECEDING", "FOLLOWING") === "PRECEDING" ? "preceding" : "following", amount };
 }
 
-export function parseInterval(cursor: Cursor): Expression {
-  const at = cursor.take();
-  const negative = cursor.acceptAny("-", "+") === "-";
-  const text = cursor.peek().kind === "number" ? cursor.take().text : cursor.string("an amount in quotes, such as '5'");
+/** Such as `DAY(3) TO SECOND`. */
+function parseIntervalUnits(cursor: Cursor): { from: string; to: string | undefined; precision: number | undefined } {
   const unit = (): { name: string; precision?: number } => {
     const name = cursor.peek().key.replace(/S$/, "");
     if (!INTERVAL_UNITS.includes(name)) {
@@ -171,6 +169,20 @@ export function parseInterval(cursor: Cursor): Expression {
   const { name: from, precision } = unit();
   const to =
     cursor.sees("TO") && INTERVAL_UNITS.includes(cursor.peek(1).key) && cursor.take() ? unit().name : undefined;
-  const interval: Expression = { kind: "interval", text, from, to, precision, at };
+  return { from, to, precision };
+}
+
+export function parseInterval(cursor: Cursor): Expression {
+  const at = cursor.take();
+  const negative = cursor.acceptAny("-", "+") === "-";
+  const text = cursor.peek().kind === "number" ? cursor.take().text : cursor.string("an amount in quotes, such as '5'");
+  const interval: Expression = { kind: "interval", text, ...parseIntervalUnits(cursor), at };
   return negative ? callOf("-", [interval], at) : interval;
+}
+
+/** After parentheses. A unit makes a difference of times an interval, as in `(done - began) SECOND`. */
+export function parseSpan(cursor: Cursor, inside: Expression): Expression {
+  const isDifference = inside.kind === "call" && inside.name === "-" && inside.args.length === 2;
+  if (!isDifference || !INTERVAL_UNITS.includes(cursor.peek().key)) return inside;
+  return callOf("$SPAN", [...inside.args, symbolOf(parseIntervalUnits(cursor).from)], inside.at);
 }

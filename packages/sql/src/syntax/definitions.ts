@@ -2,17 +2,7 @@ import type { Cursor } from "./cursor.js";
 import { parseExpression } from "./expressions.js";
 import { LIMITS } from "./limits.js";
 import { parseQuery } from "./queries.js";
-import type {
-  ColumnDefinition,
-  CreateTable,
-  Creation,
-  Expression,
-  Identifier,
-  LikeClause,
-  Option,
-  Statement,
-  WatermarkDefinition,
-} from "./tree.js";
+import type { CreateTable, Creation, Elements, Expression, Identifier, LikeClause, Option, Statement } from "./tree.js";
 import { parseType } from "./types.js";
 
 const LIKE_FEATURES = [
@@ -25,12 +15,6 @@ const LIKE_FEATURES = [
   "PARTITIONS",
   "WATERMARKS",
 ];
-
-interface Elements {
-  readonly columns: ColumnDefinition[];
-  primaryKey?: readonly Identifier[];
-  watermark?: WatermarkDefinition;
-}
 
 export function parseOptions(cursor: Cursor): Option[] {
   return cursor.parenthesized(() => (cursor.sees(")") ? [] : cursor.list(() => cursor.option())));
@@ -120,7 +104,7 @@ function parseConstraint(cursor: Cursor, elements: Elements, columns: () => Iden
   throw cursor.error("Keys are not checked here, as in Flink. Add NOT ENFORCED after the primary key.");
 }
 
-function parseElement(cursor: Cursor, elements: Elements): void {
+export function parseElement(cursor: Cursor, elements: Elements): void {
   if (parseConstraint(cursor, elements, () => cursor.identifiers())) return;
   if (cursor.sees("WATERMARK", "FOR")) {
     if (elements.watermark) throw cursor.error("A table has one WATERMARK. Remove one.");

@@ -1,10 +1,19 @@
-import { parseCall, parseInterval } from "./calls.js";
+import { parseCall, parseInterval, parseSpan } from "./calls.js";
 import type { Cursor } from "./cursor.js";
 import type { Position } from "./errors.js";
 import { continueQuery, parseQuery, seesQuery, seesQueryTail } from "./queries.js";
 import type { Call, Expression, LiteralKind, Query } from "./tree.js";
 
-const COMPARISONS = new Set(["=", "<>", "!=", "<", "<=", ">", ">="]);
+const OPPOSITES: Readonly<Record<string, string>> = {
+  "=": "<>",
+  "<>": "=",
+  "!=": "=",
+  "<": ">=",
+  "<=": ">",
+  ">": "<=",
+  ">=": "<",
+};
+const COMPARISONS = new Set(Object.keys(OPPOSITES));
 const SUMS = new Set(["+", "-"]);
 const PRODUCTS = new Set(["*", "/", "%", "||"]);
 const PREDICATES = new Set(["IN", "BETWEEN", "LIKE", "SIMILAR", "OVERLAPS", "ILIKE", "RLIKE", "REGEXP"]);
@@ -54,14 +63,11 @@ function parseComparison(cursor: Cursor): Expression {
   }
 }
 
+/** A comparison holds for ALL unless its opposite holds for SOME. */
 function parseQuantified(cursor: Cursor, left: Expression, sign: string, at: Position): Expression {
-  const all = cursor.peek().key === "ALL";
-  if (all ? sign !== "<>" && sign !== "!=" : sign !== "=") {
-    throw cursor.unsupported(`${sign} ${cursor.peek().key}`, "Compare with the subquery's MIN or MAX.");
-  }
-  cursor.take();
-  const membership = parseIn(cursor, left, at);
-  return all ? callOf("NOT", [membership], at) : membership;
+  const all = cursor.take().key === "ALL";
+  const some = parseSome(cursor, left, all ? OPPOSITES[sign] : sign, at);
+  return all ? callOf("NOT", [some], at) : some;
 }
 
 function parseIs(cursor: Cursor, operand: Expression, at: Position): Expression {
@@ -90,7 +96,7 @@ function parsePredicateOf(cursor: Cursor, left: Expression): Expression {
   const at = cursor.take();
   switch (at.key) {
     case "IN":
-      return parseIn(cursor, left, at);
+      return parseSome(cursor, left, "=", at);
     case "BETWEEN": {
       const symmetric = cursor.acceptAny("SYMMETRIC", "ASYMMETRIC") === "SYMMETRIC";
       const low = parseSum(cursor);
@@ -115,10 +121,19 @@ function fieldsOf(expression: Expression): readonly Expression[] {
   return expression.kind === "call" && expression.name === "ROW" ? expression.args : [expression];
 }
 
-function parseIn(cursor: Cursor, left: Expression, at: Position): Expression {
-  const inside = parseParenthesized(cursor);
-  if (!Array.isArray(inside)) return { kind: "in-query", operands: fieldsOf(left), query: inside, at };
+function parseSome(cursor: Cursor, left: Expression, sign: string, at: Position): Expression {
   const fields = fieldsOf(left);
+  if (sign !== "=" && fields.length > 1) {
+    throw cursor.error("ALL and SOME are not supported for rows, except as IN and NOT IN. Use EXISTS.", at);
+  }
+  const inside = parseParenthesized(cursor);
+  if (!Array.isArray(inside)) return { kind: "in-query", operands: fields, sign, query: inside, at };
+  if (sign !== "=")
+    return callOf(
+      "OR",
+      inside.map((value) => callOf(sign, [left, value], at)),
+      at,
+    );
   if (fields.length === 1) return callOf("IN", [left, ...inside], at);
   const alternatives = inside.map((row) => {
     const values = fieldsOf(row);
@@ -195,7 +210,7 @@ function parsePrimary(cursor: Cursor): Expression {
     case "(": {
       const inside = parseParenthesized(cursor);
       if (!Array.isArray(inside)) return { kind: "scalar-query", query: inside, at };
-      return inside.length === 1 ? inside[0] : callOf("ROW", inside, at);
+      return inside.length === 1 ? parseSpan(cursor, inside[0]) : callOf("ROW", inside, at);
     }
     case "NULL":
       return literal("null", cursor.take().key);

@@ -14,7 +14,10 @@ const SPACE = /\s+|(?:--|\/\/)[^\n]*/y;
 const WORD = /[\p{L}_$][\p{L}\p{N}\p{M}_$]*/uy;
 const NUMBER = /(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?/y;
 const SYMBOL = /<>|!=|<=|>=|\|\||=>|[-+*/%=<>(),.;[\]:?{}|^@&]/y;
-const STRING_PREFIX = /(?:[xX]|[uU]&|[nN]|_UTF-?(?:8|16)(?:LE)?)'/y;
+const STRING_PREFIX = /(?:[xXeEnN]|[uU]&|_UTF-?(?:8|16)(?:LE)?)'/y;
+const C_ESCAPE =
+  /''|\\(?:x([\da-fA-F]{1,2})|u([\da-fA-F]{4})|U(000[\da-fA-F]{5}|0010[\da-fA-F]{4})|([0-7]{1,3})|(.))/gs;
+const ESCAPED: Readonly<Record<string, string>> = { b: "\b", f: "\f", n: "\n", r: "\r", t: "\t", "\\": "\\", "'": "'" };
 const LOOKALIKES: Readonly<Record<string, string>> = {
   '"': "Write names in `backticks` and text in 'single quotes'.",
   "#": "A comment starts with --.",
@@ -28,7 +31,7 @@ const LOOKALIKES: Readonly<Record<string, string>> = {
 };
 
 /** Reads a script file: UTF-8 or UTF-16, with or without a byte order mark. */
-export function decodeScript(bytes: Uint8Array): string {
+function decodeScript(bytes: Uint8Array): string {
   const [first, second] = bytes;
   const littleEndian = (first === 0xff && second === 0xfe) || (first > 0 && second === 0);
   const bigEndian = (first === 0xfe && second === 0xff) || (first === 0 && second > 0);
@@ -96,6 +99,7 @@ export class Lexer {
   }
 
   private prefixedString(prefix: string, start: number): Token {
+    if (prefix === "E") return this.cStyleString(start);
     this.offset--;
     const body = this.quoted("'");
     if (prefix === "X") {
@@ -112,6 +116,24 @@ export class Lexer {
       throw this.error("A Unicode escape needs four hex digits, such as U&'\\0001'.", start);
     });
     return this.token("string", unescaped, start);
+  }
+
+  /** In `E'…'` a backslash escapes, as in C. */
+  private cStyleString(start: number): Token {
+    const { text } = this.script;
+    let close = this.offset;
+    while (close < text.length && (text[close] !== "'" || text[close + 1] === "'")) {
+      close += text[close] === "\\" || text[close] === "'" ? 2 : 1;
+    }
+    if (close >= text.length) throw this.error("This ' is never closed. Inside E'…', write \\ twice.", start);
+    const body = text.slice(this.offset, close).replace(C_ESCAPE, (whole, byte, short, long, octal, other = "'") => {
+      const hex = byte ?? short ?? long;
+      if (hex || octal) return String.fromCodePoint(hex ? Number.parseInt(hex, 16) : Number.parseInt(octal, 8));
+      if (other !== "u" && other !== "U") return ESCAPED[other] ?? whole;
+      throw this.error("A Unicode escape needs four hex digits after \\u, or eight after \\U.", start);
+    });
+    this.offset = close + 1;
+    return this.token("string", body, start);
   }
 
   private quoted(quote: string): string {

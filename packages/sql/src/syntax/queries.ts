@@ -147,6 +147,7 @@ function product(cursor: Cursor, factors: readonly GroupingSets[]): GroupingSets
 }
 
 function parseGroupBy(cursor: Cursor): GroupingSets {
+  if (cursor.sees("DISTINCT")) throw cursor.unsupported("GROUP BY DISTINCT", "List each grouping set once.");
   const elements = cursor.list(() => parseGroupingElement(cursor));
   if (cursor.sees("WITH", "ROLLUP")) throw cursor.unsupported("WITH ROLLUP", "Write GROUP BY ROLLUP (a, b).");
   return product(cursor, elements);

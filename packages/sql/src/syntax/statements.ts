@@ -1,5 +1,6 @@
+import { parseAlter } from "./alterations.js";
 import { Cursor } from "./cursor.js";
-import { parseCreate, parseOptions } from "./definitions.js";
+import { parseCreate } from "./definitions.js";
 import type { Position, Script } from "./errors.js";
 import { parseSum } from "./expressions.js";
 import { parseHints } from "./from.js";
@@ -69,6 +70,7 @@ function parseStatement(cursor: Cursor): Statement {
       return parseShow(cursor, at);
     case "DESCRIBE":
     case "DESC":
+      if (cursor.seesIdentifier(1) || cursor.peek(1).kind === "string") refuseListing(cursor, "DESCRIBE");
       cursor.accept("EXTENDED");
       return { kind: "describe", name: cursor.name("a table's name"), at };
     case "EXPLAIN":
@@ -128,18 +130,6 @@ function parseDrop(cursor: Cursor, at: Position): Statement {
   return { kind: "drop", what, name, temporary, ifExists, cascade, at };
 }
 
-function parseAlter(cursor: Cursor, at: Position): Statement {
-  const refusal = () =>
-    cursor.unsupported("This ALTER", "ALTER TABLE takes SET, RESET and RENAME TO. For more, drop and create again.");
-  if (!cursor.accept("TABLE")) throw refusal();
-  const alter = { kind: "alter-table", name: cursor.name("a table's name"), at } as const;
-  if (cursor.accept("SET")) return { ...alter, set: parseOptions(cursor) };
-  if (cursor.accept("RESET"))
-    return { ...alter, reset: cursor.parenthesized(() => cursor.list(() => cursor.string())) };
-  if (cursor.accept("RENAME", "TO")) return { ...alter, rename: cursor.name() };
-  throw refusal();
-}
-
 /** Older scripts leave the quotes off. */
 function parseSet(cursor: Cursor, at: Position): Statement {
   if (cursor.restStartsWith(/^\s*'/)) return { kind: "set", option: cursor.option(), at };
@@ -150,8 +140,16 @@ function parseSet(cursor: Cursor, at: Position): Statement {
   return { kind: "set", option: { key, value: value.replace(/^'(.*)'$/, "$1"), at }, at };
 }
 
+function refuseListing(cursor: Cursor, verb: string): void {
+  const { key } = cursor.peek();
+  if (!/^(CATALOG|FUNCTION|FULL|MATERIALIZED|(JAR|JOB|MODEL|MODULE|PARTITION|PROCEDURE)S?)$/.test(key)) return;
+  throw cursor.unsupported(`${verb} ${key}`, "Use SHOW TABLES, DESCRIBE with a table's name, or tailrace status.");
+}
+
 function parseShow(cursor: Cursor, at: Position): Statement {
+  refuseListing(cursor, "SHOW");
   if (cursor.accept("CREATE")) {
+    refuseListing(cursor, "SHOW CREATE");
     cursor.expectAny("TABLE", "VIEW");
     return { kind: "show-create", name: cursor.name(), at };
   }

@@ -50,7 +50,13 @@ export type Expression =
         | { readonly kind: "field"; readonly operand: Expression; readonly name: string }
         | { readonly kind: "cast"; readonly operand: Expression; readonly type: DataType; readonly safe: boolean }
         | { readonly kind: "scalar-query" | "exists"; readonly query: Query }
-        | { readonly kind: "in-query"; readonly operands: readonly Expression[]; readonly query: Query }
+        /** Whether the comparison `sign`, which for IN is `=`, holds with some row of the query. */
+        | {
+            readonly kind: "in-query";
+            readonly operands: readonly Expression[];
+            readonly sign: string;
+            readonly query: Query;
+          }
         | { readonly kind: "table-argument"; readonly query: Query; readonly partitionBy: readonly Expression[] }
       ));
 
@@ -196,6 +202,29 @@ export type CreateTable = Creation & {
   readonly query?: Query | undefined;
 };
 
+/** The parts of a table that stand between its parentheses. */
+export interface Elements {
+  readonly columns: ColumnDefinition[];
+  primaryKey?: readonly Identifier[];
+  watermark?: WatermarkDefinition;
+}
+
+export type TableChange =
+  | { readonly kind: "options"; readonly set: readonly Option[]; readonly reset: readonly string[] }
+  | { readonly kind: "rename-column"; readonly from: Identifier; readonly to: Identifier }
+  | { readonly kind: "drop-columns"; readonly columns: readonly Identifier[] }
+  | { readonly kind: "drop-part"; readonly part: "primaryKey" | "watermark" }
+  | {
+      readonly kind: "add" | "modify";
+      readonly elements: Elements;
+      readonly places: ReadonlyMap<ColumnDefinition, "first" | Identifier>;
+    };
+
+export type Alteration =
+  | TableChange
+  | { readonly kind: "rename"; readonly to: Name }
+  | { readonly kind: "query"; readonly query: Query; readonly text: string };
+
 export type Runnable =
   | Insert
   | (Node & { readonly kind: "statement-set"; readonly inserts: readonly Insert[] })
@@ -221,11 +250,11 @@ export type Statement =
             readonly cascade: boolean;
           }
         | {
-            readonly kind: "alter-table";
+            readonly kind: "alter";
+            readonly what: "table" | "view";
             readonly name: Name;
-            readonly set?: readonly Option[];
-            readonly reset?: readonly string[];
-            readonly rename?: Name;
+            readonly ifExists: boolean;
+            readonly change: Alteration;
           }
         | { readonly kind: "use"; readonly catalog: boolean; readonly name: Name }
         | { readonly kind: "set"; readonly option?: Option }

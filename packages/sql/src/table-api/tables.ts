@@ -103,7 +103,10 @@ export class Tables {
       throw new SqlError("A job's code can't set how the job is run. Use the command line, or runJob.", statement.at);
     // With its connector loaded now, a table can be used without waiting.
     if (statement.kind === "create-table") await planner.catalog.load(undefined, [statement.name]);
-    if (statement.kind === "alter-table") await planner.catalog.load(undefined, [statement.rename ?? statement.name]);
+    if (statement.kind === "alter") {
+      const { name, change } = statement;
+      await planner.catalog.load(undefined, [change.kind === "rename" ? change.to : name]);
+    }
   }
 
   private bind<Row>(query: Query, schema: Schema<Row> | undefined): Table<Row> {

@@ -130,7 +130,7 @@ export function clockReaderOf(type: DataType, timeZone: string): (value: Exact) 
 }
 
 /** The reverse of `clockReaderOf`. */
-export function clockWriterOf(type: DataType, timeZone: string): (millis: number, nanos: number) => Exact {
+function clockWriterOf(type: DataType, timeZone: string): (millis: number, nanos: number) => Exact {
   const precision = precisionOf(type);
   if (type.kind === "date") return (millis) => Math.floor(millis / MILLIS_PER_DAY);
   if (type.kind === "time") return (millis) => truncateTime(floorMod(millis, MILLIS_PER_DAY), precision);

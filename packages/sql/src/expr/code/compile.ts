@@ -30,13 +30,6 @@ function leaveUnless(condition: Expr, code: Emitter, leave: string): void {
   for (const part of conjunctsOf(condition)) code.line(`if (${code.term(part)} !== true) ${leave};`);
 }
 
-/** True only where the condition is TRUE. */
-export function compileFilter(condition: Expr, context: ExprContext): (row: Row) => boolean {
-  const code = new Emitter(context);
-  leaveUnless(condition, code, "return false");
-  return code.compile("row", "return true;");
-}
-
 /** Columns from `leftWidth` on are those of the right row. */
 export function compileJoinCondition(
   condition: Expr,

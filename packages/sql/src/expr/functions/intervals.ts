@@ -73,6 +73,15 @@ define("TIMESTAMPADD", {
   },
 });
 
+define("$SPAN", {
+  bind(given) {
+    const [to, from] = checkArguments("A difference with a unit", given, "temporal, temporal, text");
+    const monthly = UNIT_MONTHS.has(constantOf<string>(given[2]) ?? "");
+    const unit = literal(monthly ? "MONTH" : "MILLISECOND", types.STRING);
+    return node("TIMESTAMPDIFF", [unit, from, to], monthly ? types.YEAR_MONTH : types.DAY_TIME);
+  },
+});
+
 define("TIMESTAMPDIFF", {
   bind(given, name) {
     const [, from, to] = checkArguments(name, given, "text, temporal, temporal");

@@ -81,7 +81,9 @@ define("CASE", {
 
 define("IF", {
   bind(args) {
-    const { args: branches, type } = call("CASE", checkArguments("IF", args, "boolean, any, any")) as Call;
+    const checked = checkArguments("IF", args, "boolean, any, any");
+    commonTypeOf("IF", [checked[1].type, checked[2].type]); // So that a mismatch is blamed on IF.
+    const { args: branches, type } = call("CASE", checked) as Call;
     return node("CASE", branches, type);
   },
 });

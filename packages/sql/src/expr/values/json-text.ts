@@ -16,7 +16,7 @@ import { utf8Of } from "./code-points.js";
 
 export type JsonWriter = (value: unknown) => string;
 
-export function quoteJson(text: string): string {
+function quoteJson(text: string): string {
   return JSON.stringify(text).replace(/\\(?:\\|u(00..))/g, (whole, hex?: string) =>
     hex ? `\\u${hex.toUpperCase()}` : whole,
   );
