@@ -132,6 +132,17 @@ describe("a transaction in the restored checkpoint", () => {
     await expect(db.load(steps, sink, { state: await forgotten(KEYED, true, sink) })).rejects.toThrow(/has forgotten/);
   });
 
+  test.for([
+    "BIGINT NOT NULL AUTO_INCREMENT",
+    "DATETIME NOT NULL DEFAULT CURRENT_TIMESTAMP",
+    "VARCHAR(36) NOT NULL DEFAULT (uuid())",
+  ])("unknown, where the server makes part of the key: the job stops (%s)", async (made) => {
+    const ddl = `(id INT NOT NULL, made ${made}, note STRING) PRIMARY KEY(id, made) DISTRIBUTED BY HASH(id)`;
+    const outcome = await db.load(steps, {}, { state: await forgotten(ddl, true) }).catch((error) => error);
+    expect(await db.ids()).toEqual(range(3));
+    expect(outcome.message).toContain("has forgotten");
+  });
+
   test("unknown, under a standing decision", async () => {
     await db.load(steps, { inDoubt: "reload" }, { state: await forgotten(LOG, false) });
     expect(await db.ids()).toEqual(range(5));

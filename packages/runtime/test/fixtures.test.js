@@ -74,6 +74,17 @@ test.each([
   await expect(outputOf({ state })).rejects.toThrow(new RegExp(`${name}.*version 2.*[Uu]pgrade`));
 });
 
+test("a newer spool, charter or letter is refused by name", async () => {
+  const state = copyOf("checkpoint-v1");
+  const spool = join(state, "spool/1-0-1");
+  writeFileSync(spool, readFileSync(spool).fill(2, "TRSPOOL".length, "TRSPOOL".length + 1));
+  await expect(outputOf({ state })).rejects.toThrow(/spool\/1-0-1 has format version 2.*upgrade/);
+  const charters = new CharterStore(inMemory(), "state");
+  await charters.storage.swapHead(encodeDocument("group", 2, {}), undefined);
+  await expect(charters.read()).rejects.toThrow("state/group/head has format version 2");
+  expect(() => decodeLetter(encodeDocument("letter", 2, {}), undefined, "topic")).toThrow("topic has format version 2");
+});
+
 test("a group's frozen charter and letter read as they were written", async () => {
   const pause = { id: "p", beat: 1, halt: false };
   expect(await new CharterStore(nodeHost, fixture("charter-v1")).read()).toEqual({

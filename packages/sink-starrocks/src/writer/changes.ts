@@ -1,5 +1,6 @@
 import type { TableInfo } from "../catalog/describe.js";
 import { nameOf } from "../catalog/sql-text.js";
+import { hasComputedDefault } from "../encoding/slots.js";
 import type { Config } from "../options/types.js";
 
 /** Why rows can't be deleted from this table under these options, or nothing if they can. */
@@ -19,6 +20,7 @@ export function undeletable(obstacle: string, change: "deletes" | "updates"): st
 
 /** Whether loading a batch a second time, straight after the first, leaves the same table. */
 export function isIdempotent(table: TableInfo, config: Config): boolean {
-  const computed = config.columns?.includes("=") || table.columns.some((column) => column.key && column.autoIncrement);
+  const makesKeys = table.columns.some((column) => column.key && (column.autoIncrement || hasComputedDefault(column)));
+  const computed = makesKeys || config.columns?.includes("=");
   return table.model === "primary" && !config.partialUpdate && !config.mergeCondition && !computed;
 }
