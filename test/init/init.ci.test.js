@@ -122,6 +122,13 @@ test("a CSV sample, as a spreadsheet saves it, gives both DDLs and two jobs that
   expect(second).toMatchObject({ id: "9007199254740993", price: null, day: null, when: "a;b" });
 });
 
+test("a CSV sample may have a title and spaced cells, and so may the input of both jobs", async () => {
+  const text = "Towns,\n\nid, town\n1, Oslo\n";
+  const made = await project(["--sample", sample("towns.csv", text)]);
+  writeFileSync(join(made.cwd, "input/sample.csv"), text);
+  expect(await loadedByBoth(made, "demo.towns")).toEqual([{ id: 1, town: "Oslo" }]);
+});
+
 test("a JSON sample keeps nested values, long numbers and absent keys", async () => {
   const odd = JSON.stringify(oddValues).slice(1, -1);
   const text = `[{"id":1,"code":"12","tags":["a"],"exact":0.1234567890123456789012,"mixed":1,"never":null,${odd}},

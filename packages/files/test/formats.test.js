@@ -75,7 +75,7 @@ describe("files as people save them", () => {
   test.each([
     ["tags\na;b\nc\n", ["a;b", "c"]],
     ['tags\n"a;b"\n"c;d"\n', ["a;b", "c;d"]],
-    ["#\n1\n2\n", ["1", "2"]],
+    ["#tags\n#a\n#b;#c\n#d\n", ["#a", "#b;#c", "#d"]],
   ])("the one column of %j, without a schema", async (text, values) =>
     assert.deepEqual((await read(text, csv())).rows.flatMap(Object.values), values),
   );

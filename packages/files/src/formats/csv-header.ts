@@ -76,15 +76,16 @@ export function layoutByHeader(head: Buffer, schema: Schema | undefined, options
 
 /** With no names to look for, a first line of one cell is either a title or the header of a single column. */
 function belowTitle(head: Buffer, candidates: readonly Candidate[]): Candidate | undefined {
-  const isWide = ({ cells }: Candidate): boolean => cells.length > 1;
-  const header = candidates.find(isWide);
+  const header = candidates.find(({ cells }) => cells.length > 1);
   if (!header) return undefined;
-  const { delimiter, start } = header;
+  const { delimiter } = header;
   const records = candidates.filter((one) => one.delimiter === delimiter);
-  const title = records.filter((one) => one.start < start).map((one) => head.toString("utf8", one.start, one.end));
+  const table = records.map(({ start, end }) => head.toString("utf8", start, end).replace(/\r?\n$|\r$/, ""));
+  const title = table.splice(0, records.indexOf(header));
   // A spreadsheet pads a title to the width of the table.
-  if (title.every((line) => line.startsWith("#") || line.replace(/[\r\n]+$/, "").endsWith(delimiter))) return header;
-  if (!records.slice(title.length).every(isWide) || records.length - title.length <= title.length) return undefined;
+  if (title.every((line) => line.endsWith(delimiter))) return header;
+  if (table.length < 2 || !table.every((line) => line.includes(delimiter))) return undefined;
+  if (title.every((line) => line.startsWith("#"))) return header;
   throw new RecordError(
     `The first line has one cell, and the lines below it have several, split by ${describeValue(delimiter)}. ` +
       "If it is a title, remove it or give csv() a schema. If the file has one column, put quotes around its values.",
