@@ -40,8 +40,9 @@ test("values stay as they were written, or come from the environment", () => {
 test.each([
   [CLEAN.replace("hostname", "hostnam"), /line 3.*'hostnam' is not known.*"hostname"/],
   [CLEAN.replace(/ {2}username: reader\n/, ""), /line 1.*'username' is missing/],
-  [CLEAN.replace("  port", "\tport"), /line 4.*[Tt]ab/],
-  [CLEAN.replace("port: 3306", "port: 3306\n  port: 3307"), /line 5.*unique/],
+  [CLEAN.replace("  port", "\tport"), /line 4.*Indent with spaces/],
+  [`\`\`\`yaml\n${CLEAN}\`\`\`\n`, /line 1.*Markdown/],
+  [CLEAN.replace("port: 3306", "port: 3306\n  port: 3307"), /line 5.*unique. Remove one/],
   [CLEAN.replace("shop.\\.*", "shop.*"), /line 7.*write \\\.\* for any text/],
   [CLEAN.replace("evolve", "evolv"), /Did you mean "evolve"/],
   [CLEAN.replace("\\*,", "*,"), /single quotes/],

@@ -7,6 +7,10 @@ const MAX_SIZE = 1 << 20;
 const MAX_OPTIONS = 100_000;
 const SECRET_LINE = /((?:password|secret|token|jaas)[\w.-]*["']?[ \t]*[:=]?)(.*)/gi;
 const QUOTE_HINT = "If a value starts with a sign such as * or @, or holds a colon, put it in single quotes.";
+const HINTS: Readonly<Record<string, string>> = {
+  TAB_AS_INDENT: "Indent with spaces.",
+  DUPLICATE_KEY: "Remove one of the two.",
+};
 
 /** Options from outside SQL, such as one mapping of the file. */
 export class FlatOptions extends TableOptions {
@@ -54,8 +58,10 @@ export function readDocument(given: string, name: string): PipelineDocument {
   const document = parseDocument(text, { schema: "failsafe", merge: true, prettyErrors: false });
   const [problem] = [...document.errors, ...document.warnings.filter(({ code }) => code === "TAG_RESOLVE_FAILED")];
   if (problem) {
+    const fence = text.search(/^```/m);
+    if (fence >= 0) throw new SqlError("This line is Markdown's, and no part of the YAML. Remove it.", placeOf(fence));
     const reason = problem.code === "TAG_RESOLVE_FAILED" ? "A value starts with !" : problem.message.split(/[:;]/)[0];
-    throw new SqlError(`${reason}. ${QUOTE_HINT}`, placeOf(problem.pos[0]));
+    throw new SqlError(`${reason}. ${HINTS[problem.code] ?? QUOTE_HINT}`, placeOf(problem.pos[0]));
   }
 
   let count = 0;
