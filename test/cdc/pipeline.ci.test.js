@@ -161,6 +161,36 @@ describe.each(SERVERS.slice(-1))("pipelines from %s", (_, service) => {
     await holds(job, "u", [{ id: 2 }]);
   });
 
+  test("old rows take a new column's default as the source does", async () => {
+    const columns = [
+      ...["VARCHAR(9) DEFAULT 007", "VARCHAR(9) DEFAULT 1e3", "VARCHAR(2) DEFAULT ''", "TEXT NOT NULL"],
+      ...[String.raw`VARCHAR(9) DEFAULT 'a\'b"\\\n'`, "VARCHAR(4) DEFAULT 'NULL'", "ENUM('2', '1') DEFAULT '1'"],
+      ...[
+        "CHAR(3) CHARACTER SET binary DEFAULT 'a'",
+        "CHAR(3) CHARACTER SET binary NOT NULL",
+        "SET('2', '1') DEFAULT '1'",
+      ],
+      ...[
+        "FLOAT DEFAULT 1.1",
+        "DOUBLE DEFAULT 1e300",
+        "DECIMAL(50,2) DEFAULT 1",
+        "DECIMAL(5,2) DEFAULT .5",
+        "BOOL DEFAULT 5",
+      ],
+      ...["DATETIME(6) DEFAULT '2024-05-02 09:30:00'", "BIGINT UNSIGNED DEFAULT 18446744073709551615"],
+      "INT DEFAULT 3 PARTITION BY KEY (id)",
+    ];
+    const each = (sql) => columns.map((column, index) => sql(`t${index}`, column)).join(";");
+    const { file, holds } = await prepare(
+      each((t) => `CREATE TABLE ${t} (id INT PRIMARY KEY); INSERT ${t} VALUES (1)`),
+    );
+    const job = file.run();
+    await holds(job, "t9", [{ id: 1 }]);
+    await server.query(each((t, column) => `ALTER TABLE ${t} ADD v ${column}`));
+    await holds(job, `t${columns.length - 1}`, [{ id: 1, v: 3 }]);
+    await whileRunning(job, async () => expect(await file.verify()).toMatchObject({ status: 0 }));
+  });
+
   test("a table is added later, and another started over, without reading the rest again", async () => {
     const tables = ["a", "b", "c"].map(
       (name) => `CREATE TABLE ${name} (id INT PRIMARY KEY); INSERT INTO ${name} VALUES (1), (2)`,

@@ -37,6 +37,7 @@ const REWRITES = {
     ["DECIMAL(40,4)", "1.2567", "MODIFY v DECIMAL(50,2)"],
     ["VARCHAR(4)", "'01'", "MODIFY v DECIMAL(50,0)"],
     ["VARBINARY(4)", "'a'", "MODIFY v BINARY(4)"],
+    ["FLOAT", "1.1", "MODIFY v DOUBLE"],
     ["BIT(8)", "1", "MODIFY v BIT(16)"],
     ["SET('a', 'b')", "'a,b'", "MODIFY v SET('b', 'a')"],
     ["CHAR(4)", "'a'", "CONVERT TO CHARACTER SET binary"],
@@ -243,6 +244,14 @@ describe.each(FLAVORS)("the source on %s", (name, service, settings) => {
       [1, "雪"],
       [2, "🚲"],
     ]);
+  });
+
+  test("a cascading foreign key draws a warning, whenever it is declared", async () => {
+    const key = "FOREIGN KEY (id) REFERENCES t (id) on delete cascade";
+    await follow(`CREATE TABLE t (id INT KEY); CREATE TABLE a (id INT KEY, ${key}); CREATE TABLE b (id INT KEY)`);
+    await run(`ALTER TABLE b ADD ${key}; CREATE TABLE c (id INT KEY, ${key})`);
+    const { warnings } = await replica.catchUp(server);
+    expect(warnings.map((text) => /\.(\w) cascades/.exec(text)?.[1])).toEqual(["a", "b", "c"]);
   });
 
   test("hidden, virtual and invisible columns keep their places", async () => {

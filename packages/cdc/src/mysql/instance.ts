@@ -8,7 +8,7 @@ import { parseStatement } from "./ddl/statement.js";
 import type { LogPosition } from "./position.js";
 import { errorNumberOf, type FilePosition, quoteTable, reached, type Server, textLiteral } from "./server.js";
 import type { Startup } from "./settings.js";
-import type { MySqlTable } from "./table.js";
+import { cascades, type MySqlTable } from "./table.js";
 
 const REQUIRED: Readonly<Record<string, readonly [value: string, remedy: string]>> = {
   log_bin: ["ON", "Start the server with --log-bin and a --server-id."],
@@ -168,7 +168,7 @@ export class Instance {
             `MySQL at ${this.server.address} doesn't log changes to ${unlogged.database}. Change binlog-do-db or binlog-ignore-db in my.cnf.`,
           );
         }
-        const cascading = after.filter(([, sql]) => / ON (DELETE|UPDATE) (CASCADE|SET NULL)/.test(sql));
+        const cascading = after.filter(([, sql]) => cascades(sql));
         const tables = after.map(([table, sql]) => this.define(table, sql));
         return { tables, at, cascading: cascading.map(([table]) => idOf(table)) };
       }

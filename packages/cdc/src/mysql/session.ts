@@ -1,6 +1,6 @@
 import { messageOf, PermanentError } from "#rows";
 import type { WorkerContext } from "#runtime";
-import type { ChangeEvent, RowChanges } from "../changes.js";
+import { type ChangeEvent, idOf, type RowChanges } from "../changes.js";
 import { Dump } from "./binlog/dump.js";
 import type { Query } from "./binlog/events.js";
 import { type Entry, Log } from "./binlog/log.js";
@@ -12,6 +12,7 @@ import type { MySqlPosition } from "./position.js";
 import { errorNumberOf, type FilePosition, reached, type Server } from "./server.js";
 import type { MySqlSettings } from "./settings.js";
 import { Snapshots } from "./snapshot/snapshots.js";
+import { cascades } from "./table.js";
 import { Tables } from "./tables.js";
 import { Charsets } from "./values/charsets.js";
 
@@ -185,6 +186,7 @@ export class Session {
       (statement.kind === "database" && (await instance.charsetOf(query.serverCollation))) || instance.charset;
     const changes = await this.tables.follow(this.tables.catalog.apply(statement, session, charset));
     if (changes.length === 0) return undefined;
+    if (cascades(sql)) this.tables.warnOfCascade(idOf(changes[0].table));
     return { kind: "schema", before, changes, cause: sql.replace(/\s+/g, " ").slice(0, 200) };
   }
 }

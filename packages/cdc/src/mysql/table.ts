@@ -45,6 +45,9 @@ export const isInteger = (column: MySqlColumn): boolean => Object.hasOwn(INTEGER
 export const isText = (type: string): boolean => /^((var)?char|.*text|enum|set)$/.test(type);
 export const isBinary = (type: string): boolean => /^((var)?binary|.*blob|vector)$/.test(type);
 
+/** Whether a statement declares a foreign key that changes its table's rows. */
+export const cascades = (sql: string): boolean => /\bON\s+(DELETE|UPDATE)\s+(CASCADE|SET\s+NULL)/i.test(sql);
+
 export function dataTypeOf(column: MySqlColumn, tinyintAsBoolean: boolean): DataType {
   const { type, nullable, size, scale = 0 } = column;
   if (type === "tinyint" && size === 1 && !column.unsigned && tinyintAsBoolean) return { kind: "boolean", nullable };

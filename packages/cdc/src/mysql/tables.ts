@@ -102,14 +102,16 @@ export class Tables {
         changes.push(this.arrive(table, this.awaited?.get(idOf(table)) ?? "new"));
       }
     }
-    for (const id of this.discovery?.cascading ?? []) {
-      context.log.warn(
-        `A foreign key of ${id} cascades. Most servers don't log such changes, and they would be missed.`,
-      );
-    }
+    for (const id of this.discovery?.cascading ?? []) this.warnOfCascade(id);
     this.discovery = undefined;
     this.awaited = new Map();
     return changes;
+  }
+
+  warnOfCascade(id: string): void {
+    this.host.context.log.warn(
+      `A foreign key of ${id} cascades. Most servers don't log such changes, and they would be missed.`,
+    );
   }
 
   reload(name: TableName): void {

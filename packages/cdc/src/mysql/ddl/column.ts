@@ -77,12 +77,14 @@ function readType(tokens: Tokens, dialect: Dialect): Omit<MySqlColumn, "name" | 
   return { type, size, scale, charset: /^N(?!UM)/.test(spelling) ? "utf8mb3" : undefined };
 }
 
-function readDefault(tokens: Tokens): ColumnDefinition["initial"] {
+function readDefault(tokens: Tokens, { type, labels }: MySqlColumn): ColumnDefinition["initial"] {
   if (tokens.take("NULL")) return undefined;
   const truth = tokens.take("TRUE", "FALSE");
   if (truth) return { text: truth === "TRUE" ? "1" : "0" };
   const sign = tokens.take("-", "+") === "-" ? "-" : "";
   const { kind, text } = tokens.next();
+  // The server spells a number its own way, and may take it for a label's place.
+  if (kind === "number" && isText(type) && (labels || !/^(0|[1-9]\d*)$/.test(text))) return "computed";
   const continues = tokens.peek()?.kind === "string";
   return (kind === "number" || kind === "string") && !continues ? { text: sign + text } : "computed";
 }
@@ -95,7 +97,7 @@ export function readColumn(tokens: Tokens, dialect: Dialect): ColumnDefinition {
   let implicit = column.type === "timestamp" && dialect.implicitTimestamps;
   let place: ColumnDefinition["place"];
   let [primary, generated, counter] = [false, false, serial];
-  while (!tokens.done) {
+  while (!tokens.done && !tokens.sees("PARTITION BY")) {
     const named = readCharset(tokens);
     if (named) column = { ...column, charset: column.charset ?? named.charset };
     else if (tokens.take("UNSIGNED", "ZEROFILL")) column = { ...column, unsigned: true };
@@ -107,7 +109,7 @@ export function readColumn(tokens: Tokens, dialect: Dialect): ColumnDefinition {
     else if (tokens.take("COMMENT")) column = { ...column, comment: tokens.next().text };
     else if (tokens.take("AUTO_INCREMENT", "SERIAL DEFAULT VALUE")) counter = true;
     else if (tokens.take("UNIQUE KEY", "SET DEFAULT")) continue;
-    else if (tokens.take("DEFAULT")) initial = readDefault(tokens);
+    else if (tokens.take("DEFAULT")) initial = readDefault(tokens, column);
     else if (tokens.take("PRIMARY KEY", "KEY")) primary = true;
     else if (tokens.take("AS")) generated = true;
     else if (tokens.take("FIRST")) place = { after: null };

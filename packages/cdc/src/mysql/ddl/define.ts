@@ -1,6 +1,6 @@
 /** The bodies of CREATE TABLE and ALTER TABLE. They throw where they can't be sure of the result. */
 import { named, sameName, type TableName } from "../../changes.js";
-import { isInteger, type MySqlColumn, type MySqlTable } from "../table.js";
+import { isBinary, isInteger, type MySqlColumn, type MySqlTable } from "../table.js";
 import { type ColumnDefinition, fillOf, readCharset, readColumn, withCharset } from "./column.js";
 import { keepsValues } from "./retype.js";
 import type { Dialect, Tokens } from "./tokens.js";
@@ -149,6 +149,7 @@ export class Alteration {
 
   /** Only the finished column shows its character set, and whether a key has made it NOT NULL. */
   private checked(column: MySqlColumn, { was }: Slot, table: MySqlTable): MySqlColumn {
+    if (column.fill !== undefined && isBinary(column.type)) return { ...column, fill: undefined, stale: true };
     const before = was === null ? undefined : named(table.columns, was);
     return before && !keepsValues(before, column, !!this.dialect.lax) ? { ...column, stale: true } : column;
   }

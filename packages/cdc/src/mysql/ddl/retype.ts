@@ -1,11 +1,10 @@
 /** Whether an ALTER leaves a column's values alone. The binlog holds no rows for those that it changes. */
 import { covers } from "../../widening.js";
-import { dataTypeOf, isInteger, isText, type MySqlColumn } from "../table.js";
+import { dataTypeOf, type MySqlColumn } from "../table.js";
 
 /** A value that becomes one of these is padded, rounded or spelled anew. */
 const RESPELLED = /^(char|binary|bit|json|year|time|geometry|uuid|inet\d)$/;
 const BYTES: Readonly<Record<string, number>> = { tiny: 2 ** 8 - 1, "": 2 ** 16 - 1, medium: 2 ** 24 - 1 };
-const INTEGER_DIGITS = 20;
 
 const formOf = ({ type, size, scale, unsigned, labels }: MySqlColumn): string =>
   JSON.stringify([type, size, scale, !!unsigned, labels]);
@@ -25,7 +24,8 @@ function keepsLabels(before: MySqlColumn, after: MySqlColumn): boolean {
 function isConverted(before: MySqlColumn, after: MySqlColumn): boolean {
   if (after.labels) return !keepsLabels(before, after);
   if (RESPELLED.test(after.type) && !(before.type === "char" && after.type === "char")) return true;
-  if (isInteger(before) && isText(after.type)) return false;
+  // Engines differ on whether a FLOAT's 1.1 becomes 1.1 or 1.100000023841858.
+  if (before.type === "float") return true;
   const type = dataTypeOf(after, true);
   // DOUBLE(m,d) rounds, and the widest decimals are read as text.
   if (after.type === "decimal" ? type.kind === "string" : after.scale !== undefined) return true;
@@ -37,7 +37,6 @@ function mayNotFit(before: MySqlColumn, after: MySqlColumn): boolean {
   if (before.nullable && !after.nullable) return true;
   if (after.charset !== before.charset && before.charset && after.charset !== "utf8mb4") return true;
   if (formOf(before) === formOf(after)) return false;
-  if (isInteger(before) && isText(after.type)) return (after.size ?? INTEGER_DIGITS) < INTEGER_DIGITS;
   if ((after.unsigned && !before.unsigned) || after.type === "mediumint") return true;
   return /text|blob/.test(after.type) && bytesOf(after) < bytesOf(before);
 }
