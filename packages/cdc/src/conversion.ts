@@ -8,6 +8,7 @@ import {
   isIntegerKind,
   millisOfTicks,
   nanosOfTicks,
+  parseScaled,
   shortestFloat,
   stringifyJson,
   textReader,
@@ -15,6 +16,7 @@ import {
   ticksPerMilli,
   timeZoneOf,
   toPlain,
+  typeName,
 } from "#rows";
 import { covers } from "./widening.js";
 
@@ -83,4 +85,25 @@ export function conversionOf(from: DataType, to: DataType, timeZone: string): Co
   if (to.kind === "array" && from.kind === "string") return (text: string) => (text === "" ? [] : text.split(","));
   const read = textReader(to, { timeZone });
   return (value) => read(print(value));
+}
+
+function hasDigitsPast(text: string, scale: number): boolean {
+  const number = parseScaled(text);
+  return !!number && number.scale > scale && number.unscaled % 10n ** BigInt(number.scale - scale) !== 0n;
+}
+
+/** Passes a value on as it is, or throws where a load into `column` would drop its last digits or its time of day. */
+export function guardOf(type: DataType, column: DataType): Conversion | undefined {
+  if (covers(column, type)) return undefined;
+  let isCut: (text: string) => boolean;
+  if (column.kind === "decimal") isCut = (text) => hasDigitsPast(text, column.scale);
+  else if (column.kind === "date" && type.kind === "timestamp") isCut = (text) => !/ 00:00:00(\.0*)?$/.test(text);
+  else return undefined;
+  const print = printerOf(type, "UTC");
+  return (value) => {
+    if (!isCut(print(value))) return value;
+    throw new Error(
+      `${print(value)} would be cut to fit a ${typeName(column)}. Widen that column, or CAST the value in a projection.`,
+    );
+  };
 }

@@ -37,6 +37,28 @@ test.each([
   expect(`${database}.${name}`).toBe(expected);
 });
 
+const decimal = (scale) => ({ kind: "decimal", precision: 8, scale });
+
+test.each([
+  [decimal(4), decimal(2), -12_300, 12_345, "1.2345 would be cut to fit a DECIMAL(8, 2)"],
+  [{ kind: "double" }, decimal(2), 1.25, 1e-7, "1e-7 would be cut"],
+  [{ kind: "timestamp", precision: 0 }, { kind: "date" }, 86_400_000, 1000, "1970-01-01 00:00:01 would be cut"],
+])("a %j goes into a %j only where nothing is lost", async (from, to, whole, cut, message) => {
+  const withValue = (type) => ({
+    ...ITEM,
+    columns: [ITEM.columns[0], { name: "v", type: { ...type, nullable: true } }],
+  });
+  const table = withValue(from);
+  const targets = new Targets(rules({}), { describe: async () => withValue(to) }, undefined, Date.now);
+  await targets.plan([{ kind: "table", table, arrival: "new" }], "a start", true);
+  await targets.settle([]);
+  const output = { rows: [], kinds: [] };
+  const write = (value) => targets.write({ table, rows: [[1, value]], kinds: [0], time: 0 }, output);
+  write(whole);
+  expect(() => write(cut)).toThrow(`shop.item.v can't be stored: ${message}`);
+  expect(output.rows.map(({ values }) => values)).toEqual([[1, whole]]);
+});
+
 const STORED = JSON.parse(readFileSync(new URL("fixtures/targets-1.json", import.meta.url), "utf8"));
 const FIRST = transform({ filter: "id > 1" });
 

@@ -1,6 +1,6 @@
 import { type Field, messageOf, PermanentError, RowKind, textReader } from "#rows";
 import { type Column, identityOf, keyIndexes, named, sameName, type TableName } from "../changes.js";
-import { conversionOf } from "../conversion.js";
+import { type Conversion, conversionOf, guardOf } from "../conversion.js";
 import type { Feed } from "./feed.js";
 import { mergedColumns } from "./merge.js";
 import type { Shape, TargetRow, TargetTable } from "./warehouse.js";
@@ -15,6 +15,7 @@ export class Layout {
   readonly shape: Shape;
   readonly key: readonly number[];
   private readonly columns: readonly Column[];
+  private readonly guards: readonly (Conversion | undefined)[];
   private readonly mappers = new WeakMap<Feed, (row: readonly unknown[]) => readonly unknown[]>();
 
   constructor(
@@ -31,6 +32,7 @@ export class Layout {
         column.type.nullable && retired.some((one) => sameName(one, column.name)) && !named(live, column.name),
     );
     this.columns = [...live, ...gone];
+    this.guards = this.columns.map(({ name, type }) => guardOf(type, named(table.columns, name)?.type ?? type));
     this.key = keyIndexes({ columns: this.columns, key: table.key });
     const fields = this.columns.map(({ name, type }): Field => ({ name, type }));
     this.shape = { database, table: name, schema: { type: { kind: "row", fields, nullable: false }, form: "compact" } };
@@ -74,9 +76,11 @@ export class Layout {
   private createMapper(feed: Feed): (row: readonly unknown[]) => readonly unknown[] {
     const { columns, timeZone } = this;
     const indexes = columns.map(({ name }) => feed.columns.findIndex((column) => sameName(column.name, name)));
-    const conversions = columns.map(({ type }, at) =>
-      conversionOf(feed.columns[indexes[at]]?.type ?? type, type, timeZone),
-    );
+    const conversions = columns.map(({ type }, at): Conversion | undefined => {
+      const convert = conversionOf(feed.columns[indexes[at]]?.type ?? type, type, timeZone);
+      const guard = this.guards[at];
+      return convert && guard ? (value) => guard(convert(value) as never) : (convert ?? guard);
+    });
     const same =
       indexes.length === feed.columns.length && indexes.every((index, at) => index === at && !conversions[at]);
     if (same) return (row) => row;

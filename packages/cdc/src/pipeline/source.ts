@@ -43,7 +43,7 @@ async function* applyPending(
     // Creating a table a second time does nothing, so many in a row need only one checkpoint.
     if (step.kind !== "create" || from.pending[index - 1]?.kind !== "create") await context.awaitCommit();
     const outcome = await warehouse.apply(step);
-    const refusal = outcome && `StarRocks refused to ${describeStep(step)}: ${outcome.refused}`;
+    const refusal = outcome && `StarRocks refused to ${describeStep(step)}: ${outcome.refused.replace(/\.$/, "")}`;
     if (!refusal) {
       counter.add();
       context.log.info(`Schema change: ${describeStep(step)}.`);
@@ -51,7 +51,7 @@ async function* applyPending(
       context.log.warn(`${refusal}. Going on without it.`);
     else {
       throw new PermanentError(
-        `${refusal}. Remove the cause or make the change by hand, and run again; or pass over it with schema.change.behavior: try_evolve.`,
+        `${refusal}. Remove the cause, make the change by hand, or drop the table to have it filled anew, and run again; or pass over it with schema.change.behavior: try_evolve.`,
       );
     }
     yield { rows: [], position: { ...from, pending: from.pending.slice(index + 1) } };
