@@ -71,16 +71,19 @@ test("Debezium's encoded dates and decimals are read by their schema, and refuse
 
 test("a file is looked up", async () => {
   const folder = folderWith({ "names.csv": "1,one\n2,two\n2,deux\n" });
-  const rows =
-    await rowsOf(`CREATE TABLE names (id INT, name STRING, loud AS UPPER(COALESCE(name, '?'))) ${files(folder, "csv")};
-    SELECT n, loud FROM (SELECT CAST(n AS BIGINT) AS n, PROCTIME() AS pt FROM (VALUES 1, 2, 3) AS v(n)) v
-    LEFT JOIN names FOR SYSTEM_TIME AS OF v.pt ON id = n AND name <> 'one'`);
-  expect(rows).toEqual([
-    ["1", null],
-    ["2", "DEUX"],
-    ["2", "TWO"],
-    ["3", null],
+  const tables = `CREATE TABLE names (id INT, name STRING, loud AS UPPER(COALESCE(name, '?')), origin AS 'file') ${files(folder, "csv")};
+    CREATE VIEW v AS SELECT CAST(n AS BIGINT) AS n, PROCTIME() AS pt FROM (VALUES 1, 2, 3) AS v(n);`;
+  const names = "names FOR SYSTEM_TIME AS OF v.pt";
+  expect(
+    await rowsOf(`${tables} SELECT n, loud, origin FROM v LEFT JOIN ${names} ON id = n AND name <> 'one'`),
+  ).toEqual([
+    ["1", null, null],
+    ["2", "DEUX", "file"],
+    ["2", "TWO", "file"],
+    ["3", null, null],
   ]);
+  const keyedInWhere = `SELECT name FROM v, ${names}, (VALUES 1) AS w(m) WHERE id = n AND id = m`;
+  expect(await rowsOf(`${tables} ${keyedInWhere}`)).toEqual([["one"]]);
 });
 
 test("datagen keeps to its bounds, and gives each number of a sequence once across a restore", async () => {

@@ -85,6 +85,16 @@ describe("over changing tables", () => {
         .map(({ id }) => [id]),
     ],
     [
+      "SELECT id FROM a WHERE v >= ALL (SELECT v FROM b WHERE b.k = a.k)",
+      a.rows
+        .filter((l) => b.rows.every((r) => !equal(l.k, r.k) || (l.v !== null && r.v !== null && l.v >= r.v)))
+        .map(({ id }) => [id]),
+    ],
+    [
+      "SELECT id, NTILE(2) OVER (PARTITION BY k ORDER BY v DESC, id) FROM a",
+      byKey.flatMap(([, rows]) => rows.toSorted(byValue).map(({ id }, at) => [id, at < rows.length / 2 ? 1 : 2])),
+    ],
+    [
       "SELECT id, (SELECT COUNT(*) FROM b WHERE b.v > a.v) FROM a",
       a.rows.map((l) => [l.id, b.rows.filter((r) => l.v !== null && r.v > l.v).length]),
     ],

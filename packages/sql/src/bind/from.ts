@@ -18,7 +18,7 @@ import { bindGenerator } from "./generators.js";
 import { lookupJoin } from "./lookups.js";
 import { bindQuery, renamed } from "./query.js";
 import { Scope } from "./scope.js";
-import { applyCondition, bindCorrelated } from "./subqueries.js";
+import { applyCondition, bindCorrelated, equalitiesIn } from "./subqueries.js";
 import { scanTable } from "./tables.js";
 import { bindWindowFunction, isWindowFunction } from "./windows.js";
 
@@ -26,6 +26,9 @@ export interface Source {
   readonly plan: Plan;
   readonly scope: Scope;
 }
+
+/** `where` is a condition that the query applies to the join's rows later. Without ON, it gives the keys. */
+export type FilteredJoin = Join & { readonly where?: Expression | undefined };
 
 type NamedTable = Extract<TableSource, { kind: "table" }>;
 
@@ -47,9 +50,9 @@ function isGenerator(table: TableReference): boolean {
   return table.kind === "unnest" || (table.kind === "function" && !isWindowFunction(table.call.name));
 }
 
-export function bindFrom(context: Context, from: TableReference, hints: readonly Hint[]): Source {
+export function bindFrom(context: Context, from: TableReference, hints: readonly Hint[], where?: Expression): Source {
   return located(from.at, () => {
-    if (from.kind === "join") return bindJoin(context, from, hints);
+    if (from.kind === "join") return bindJoin(context, from, hints, where);
     if (from.kind === "table") {
       if (!from.asOf) return bindNamed(context, from);
       throw new InvalidJobError("FOR SYSTEM_TIME AS OF is supported only on the right of a join. Remove it.");
@@ -106,11 +109,13 @@ function generate(context: Context, left: Source, syntax: Join): Source {
   });
 }
 
-function bindJoin(context: Context, syntax: Join, hints: readonly Hint[]): Source {
-  const left = bindFrom(context, syntax.left, hints);
+function bindJoin(context: Context, syntax: Join, hints: readonly Hint[], where: Expression | undefined): Source {
+  const padsLeft = syntax.type === "right" || syntax.type === "full";
+  const left = bindFrom(context, syntax.left, hints, padsLeft ? undefined : where);
   const table = syntax.right;
   if (isGenerator(table)) return generate(context, left, syntax);
-  if (table.kind === "table" && table.asOf) return bindVersioned(context, left, syntax, table, table.asOf);
+  if (table.kind === "table" && table.asOf)
+    return bindVersioned(context, left, { ...syntax, where }, table, table.asOf);
   const width = left.plan.columns.length;
   const ttl = [ttlOf(syntax.left, hints), ttlOf(table, hints)];
   let right: Source;
@@ -138,7 +143,13 @@ function bindJoin(context: Context, syntax: Join, hints: readonly Hint[]): Sourc
   );
 }
 
-function bindVersioned(context: Context, left: Source, syntax: Join, table: NamedTable, asOf: Expression): Source {
+function bindVersioned(
+  context: Context,
+  left: Source,
+  syntax: FilteredJoin,
+  table: NamedTable,
+  asOf: Expression,
+): Source {
   requireLeftDriven(syntax, "FOR SYSTEM_TIME");
   const extension = new Extension(left.plan);
   const time = extension.columnFor(new ExpressionBinder(context, left.scope, left.plan).bind(asOf));
@@ -163,17 +174,18 @@ function bindVersioned(context: Context, left: Source, syntax: Join, table: Name
 /** Binds ON or USING over `both`, which has the columns of the two sides, and has `connect` make the join. */
 export function completeJoin(
   context: Context,
-  syntax: Join,
+  syntax: FilteredJoin,
   left: Scope,
   both: Source,
   connect: (on: Expr[]) => Plan,
 ): Source {
   const binder = new ExpressionBinder(context, both.scope, both.plan);
-  const { on, using } = syntax;
-  if (!using) {
-    const conditions = on ? [binder.withoutSubqueries("this join's ON", on.at, () => binder.condition(on))] : [];
-    return { plan: connect(conditions), scope: both.scope };
+  const { on, using, where } = syntax;
+  if (on) {
+    const condition = binder.withoutSubqueries("this join's ON", on.at, () => binder.condition(on));
+    return { plan: connect([condition]), scope: both.scope };
   }
+  if (!using) return { plan: connect(where ? equalitiesIn(binder, where) : []), scope: both.scope };
   const right = new Scope(both.scope.columns.slice(left.columns.length));
   const shared: readonly Identifier[] =
     using === "natural" ? left.expand([]).filter(({ name }) => right.find([name])) : using;

@@ -4,9 +4,9 @@ import { make } from "../plan/derive.js";
 import { range, readingsOf, readsOnly, referencesTo, substituted } from "../plan/exprs.js";
 import { partsOf } from "../plan/filter.js";
 import { project } from "../plan/project.js";
-import type { Join, TableSource } from "../syntax/tree.js";
+import type { TableSource } from "../syntax/tree.js";
 import type { Context } from "./context.js";
-import { completeJoin, type Source, scopeOf } from "./from.js";
+import { completeJoin, type FilteredJoin, type Source, scopeOf } from "./from.js";
 import { columnExprs, emptyPlan, loosened } from "./tables.js";
 
 /** The table's fields that the conditions fix, and the left row's values for them. */
@@ -27,7 +27,7 @@ function keysOf(conditions: readonly Expr[], width: number): Map<number, Expr> {
 export function lookupJoin(
   context: Context,
   left: Source,
-  syntax: Join,
+  syntax: FilteredJoin,
   named: Extract<TableSource, { kind: "table" }>,
 ): Source {
   const opened = context.names.open(named.name, named.hints);
@@ -65,7 +65,7 @@ export function lookupJoin(
     const matched = call("IS NOT NULL", [references[width + keyFields[0]]]);
     return project(
       plan,
-      visible.map((expr) => (outer && expr.kind === "call" ? call("CASE", [matched, expr]) : expr)),
+      visible.map((expr) => (outer && expr.kind !== "column" ? call("CASE", [matched, expr]) : expr)),
     );
   });
 }

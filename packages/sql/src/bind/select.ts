@@ -83,7 +83,7 @@ function bindSortKey(binder: ExpressionBinder, outputs: readonly Item[], { expre
 
 export function bindSelect(context: Context, select: Select, orderBy: readonly Ordering[] = []): Selected {
   const { from, having, qualify, hints = [] } = select;
-  const source = from ? bindFrom(context, from, hints) : { plan: singleRow(), scope: Scope.of([]) };
+  const source = from ? bindFrom(context, from, hints, select.where) : { plan: singleRow(), scope: Scope.of([]) };
   let binder = new ExpressionBinder(context, source.scope, source.plan);
   applyCondition(binder, select.where);
 

@@ -1,7 +1,7 @@
 /** Turns subqueries in expressions into joins. */
 import { InvalidJobError } from "#rows";
 import { aggregateCall } from "../aggregates/index.js";
-import { booleanLiteral, call, column, type Expr, sameExpr } from "../expr/index.js";
+import { booleanLiteral, call, column, type Expr, isDeterministic, sameExpr } from "../expr/index.js";
 import { aggregate, distinct } from "../plan/aggregates.js";
 import { decorrelate, matchingColumns } from "../plan/decorrelate.js";
 import { allOf, isSubset, range, referencesTo } from "../plan/exprs.js";
@@ -112,6 +112,16 @@ export function bindSubquery(binder: ExpressionBinder, subquery: Subquery): Expr
 
 function conjunctsIn(condition: Expression): readonly Expression[] {
   return condition.kind === "call" && condition.name === "AND" ? condition.args.flatMap(conjunctsIn) : [condition];
+}
+
+/** The equalities between ANDs that read only the binder's own columns. */
+export function equalitiesIn(binder: ExpressionBinder, condition: Expression): Expr[] {
+  const isForeign = (one: Expression): one is Expression =>
+    isSubquery(one) || (one.kind === "column" && !binder.scope.find(one.parts));
+  return conjunctsIn(condition)
+    .filter((part) => part.kind === "call" && part.name === "=" && findAll([part], isForeign).length === 0)
+    .map((part) => binder.condition(part))
+    .filter(isDeterministic);
 }
 
 export function isSubquery(expression: Expression): expression is Subquery {

@@ -143,7 +143,7 @@ function parseSet(cursor: Cursor, at: Position): Statement {
 function refuseListing(cursor: Cursor, verb: string): void {
   const { key } = cursor.peek();
   if (!/^(CATALOG|FUNCTION|FULL|MATERIALIZED|(JAR|JOB|MODEL|MODULE|PARTITION|PROCEDURE)S?)$/.test(key)) return;
-  throw cursor.unsupported(`${verb} ${key}`, "Use SHOW TABLES, DESCRIBE with a table's name, or tailrace status.");
+  throw cursor.unsupported(`${verb} ${key}`, "Remove it. SHOW lists tables, views, databases, catalogs and functions.");
 }
 
 function parseShow(cursor: Cursor, at: Position): Statement {
