@@ -120,6 +120,11 @@ test("= ALL finds an equal value, and ALL of no rows is true", async () => {
   ]);
 });
 
+test("decimals are compared exactly, also where Flink rounds both to 38 digits", async () => {
+  const rows = await rowsOf("SELECT CAST(1.000000000004 AS DECIMAL(38, 12)) = CAST(1 AS DECIMAL(38, 2))");
+  expect(rows).toEqual([["FALSE"]]);
+});
+
 test("a checkpoint folder that isn't local gets a warning that says where state goes", async () => {
   const { warning } = await execute("SET 'state.checkpoints.dir' = 's3://bucket/flink'");
   expect(warning).toMatch(/stay on this machine.*--state s3:/);
