@@ -27,6 +27,13 @@ function survivesUtf8(text: string): boolean {
   return text.isWellFormed() && (text === "" || text.charCodeAt(0) !== 0xfeff);
 }
 
+/** Each key and then its value. `flat` is many times slower. */
+function inTurn(entries: Iterable<readonly [unknown, unknown]>): unknown[] {
+  const items: unknown[] = [];
+  for (const [key, value] of entries) items.push(key, value);
+  return items;
+}
+
 /** Checks a value and tags what needs it. Parts without tags are shared, not copied. */
 function toWire(value: unknown, depth: number, root: unknown): unknown {
   switch (typeof value) {
@@ -53,7 +60,7 @@ function containerToWire(value: object, depth: number, root: unknown): unknown {
     case "array":
       return listToWire(value as unknown[], depth, root);
     case "map":
-      return tag(Tag.map, listToWire([...(value as Map<unknown, unknown>)].flat(), depth, root));
+      return tag(Tag.map, listToWire(inTurn(value as Map<unknown, unknown>), depth, root));
     case "set":
       return tag(Tag.set, listToWire([...(value as Set<unknown>)], depth, root));
     case "date":
@@ -85,7 +92,7 @@ function objectToWire(value: Record<string, unknown>, depth: number, root: unkno
   let changed: Record<string, unknown> | undefined;
   for (const key in value) {
     if (AWKWARD_KEYS.has(key) || !survivesUtf8(key)) {
-      return tag(Tag.object, listToWire(Object.entries(value).flat(), depth, root));
+      return tag(Tag.object, listToWire(inTurn(Object.entries(value)), depth, root));
     }
     const before = tagCount;
     const wire = toWire(value[key], depth, root);

@@ -51,7 +51,7 @@ export class RegularJoin implements Operator<Row> {
       else if (own.list) {
         const key = own.keyOf(row);
         this.probe(own, other, key, row, kind, true);
-        own.list.append(key, own.keep(row));
+        own.list.append(key, row);
       } else this.change(own, other, own.keyOf(row), row, kind);
       if (this.out.full && kind !== RowKind.updateBefore) await this.out.drain();
     }

@@ -73,7 +73,7 @@ export class Store implements OperatorStore {
       name,
       "list",
       options,
-      listFormat<V>,
+      (codec, lifetime, stamp) => listFormat(codec, lifetime, options.mayCopy ? stamp : undefined),
       (cells, codec) => new Lists(cells, options.mayCopy ? codec : undefined),
     );
   }
@@ -162,7 +162,7 @@ export class Store implements OperatorStore {
     name: string,
     kind: TableKind,
     options: TableOptions<V>,
-    formatOf: (codec: ItemCodec<V>, lifetime: Lifetime | undefined) => CellFormat<Contents>,
+    formatOf: (codec: ItemCodec<V>, lifetime: Lifetime | undefined, stamp: number) => CellFormat<Contents>,
     wrap: (cells: CellTable<Contents>, codec: ItemCodec<V>) => Table,
   ): Table {
     const known = this.declared.get(name);
@@ -182,7 +182,10 @@ export class Store implements OperatorStore {
     const keyedByGroup = kind === "timers";
     const setup = { name, stamp, lifetime, clock, keyGroups, keyedByGroup, ephemeral, spill, tableNumber, spilled };
     const packs = options.mayCopy ? "arrays" : "scalars";
-    const cells = new CellTable({ ...setup, packs: kind === "value" ? packs : undefined }, formatOf(codec, lifetime));
+    const cells = new CellTable(
+      { ...setup, packs: kind === "value" ? packs : undefined },
+      formatOf(codec, lifetime, stamp),
+    );
     for (const section of restored?.sections ?? []) cells.load(section);
     const table = wrap(cells, codec);
     // What is loaded is migrated at once; what lies in the working store, only when it is read.

@@ -12,7 +12,7 @@ export interface TableOptions<V> {
   readonly version?: number;
   /** `stored` is a Uint8Array if that version had a codec of its own. */
   readonly migrate?: (stored: unknown, storedVersion: number) => V;
-  /** Reads may give copies of what was written, which lets a table of values or lists keep them off the heap. */
+  /** Reads may give copies of what was written, which lets a table keep them compact. A list then holds no reference. */
   readonly mayCopy?: boolean;
 }
 

@@ -9,11 +9,6 @@ import { detached } from "./value-table.js";
 
 const PAGE_ITEMS = 64;
 const TAIL = 0;
-/**
- * After this many appends with no read, items are encoded as they come. They then die young and take a fraction of
- * the memory, which suits the large side of a join.
- */
-const UNREAD_APPENDS = 16;
 
 /** A list is its full pages from `first` up to `next`, and then its tail, which is page 0 and holds those numbers. */
 export interface ListPage<V> {
@@ -21,51 +16,61 @@ export interface ListPage<V> {
   times: number[] | undefined;
   first: number;
   next: number;
-  /** Appends since the list was last read. */
-  unread: number;
-  /** Holds `encodedCount` items in place of `items`. */
-  encoded: ByteWriter | undefined;
+  /**
+   * The bytes of `encodedCount` more items, which nobody has read yet. The large side of a join is seldom read, and
+   * as one string it takes a fraction of the memory and is stored by a copy.
+   */
+  encoded: string;
   encodedCount: number;
 }
 
 type Codec<V> = Pick<ItemCodec<V>, "read" | "write">;
 
+const scratch = new ByteWriter();
+
 function pageOf<V>(items: V[], times: number[] | undefined, first: number, next: number): ListPage<V> {
-  return { items, times, first, next, unread: 0, encoded: undefined, encodedCount: 0 };
+  return { items, times, first, next, encoded: "", encodedCount: 0 };
 }
 
-export function listFormat<V>(codec: Codec<V>, lifetime: Lifetime | undefined): CellFormat<ListPage<V>> {
+/** Many lists never get a second item, and the first push would make room for 17. */
+function pushed<T>(items: T[], item: T): T[] {
+  if (items.length === 0) return [item];
+  items.push(item);
+  return items;
+}
+
+/** Pages that were stored under `lazyStamp` are left encoded until their items are read. */
+export function listFormat<V>(
+  codec: Codec<V>,
+  lifetime: Lifetime | undefined,
+  lazyStamp?: number,
+): CellFormat<ListPage<V>> {
   return {
     write(out, page) {
       out.varint(page.first);
       out.varint(page.next);
       out.varint(page.items.length + page.encodedCount);
-      if (page.encoded) out.copy(page.encoded.bytes, 0, page.encoded.length);
       for (const item of page.items) codec.write(out, item);
+      out.latin1(page.encoded);
       writeTimes(out, page.times);
     },
     read(input, stamp) {
-      const first = input.varint();
-      const next = input.varint();
-      const items = readList(input, input.varint(), () => codec.read(input, stamp));
-      return pageOf(items, readTimes(input, stamp, items.length, lifetime), first, next);
+      const page = pageOf<V>([], undefined, input.varint(), input.varint());
+      const count = input.varint();
+      if (stamp === lazyStamp && !lifetime) {
+        page.encoded = input.latin1(input.end - input.at);
+        page.encodedCount = count;
+      } else {
+        page.items = readList(input, count, () => codec.read(input, stamp));
+        page.times = readTimes(input, stamp, count, lifetime);
+      }
+      return page;
     },
   };
 }
 
-function appendEncoded<V>(page: ListPage<V>, item: V, codec: Codec<V>): void {
-  if (!page.encoded) {
-    page.encoded = new ByteWriter();
-    for (const earlier of page.items) codec.write(page.encoded, earlier);
-    page.encodedCount = page.items.length;
-    page.items = [];
-  }
-  codec.write(page.encoded, item);
-  page.encodedCount++;
-}
-
 export class Lists<V> implements ListTable<V> {
-  /** With a codec, items may be kept encoded. */
+  /** With a codec, items are encoded as they come. */
   constructor(
     private readonly cells: CellTable<ListPage<V>>,
     private readonly codec: Codec<V> | undefined,
@@ -73,17 +78,18 @@ export class Lists<V> implements ListTable<V> {
 
   append(key: Key, value: V, scope?: Key): void {
     const { cells } = this;
-    const item = detached(value);
-    let tail = cells.get(key, scope, TAIL);
-    if (tail === undefined) {
-      tail = pageOf([item], cells.lifetime && [cells.now()], 1, 1);
+    const tail = cells.get(key, scope, TAIL) ?? pageOf<V>([], cells.lifetime && [], 1, 1);
+    if (tail.times) this.dropExpired(tail, tail.times);
+    if (tail.items.length + tail.encodedCount === PAGE_ITEMS) this.turnPage(key, scope, tail);
+    if (this.codec) {
+      scratch.length = 0;
+      this.codec.write(scratch, value);
+      tail.encoded += scratch.bytes.toString("latin1", 0, scratch.length);
+      tail.encodedCount++;
     } else {
-      if (tail.times) this.dropExpired(tail, tail.times);
-      if (tail.items.length + tail.encodedCount === PAGE_ITEMS) this.turnPage(key, scope, tail);
-      if (this.codec && !tail.times && ++tail.unread >= UNREAD_APPENDS) appendEncoded(tail, item, this.codec);
-      else tail.items.push(item);
-      tail.times?.push(cells.now());
+      tail.items = pushed(tail.items, detached(value));
     }
+    tail.times &&= pushed(tail.times, cells.now());
     cells.put(key, scope, TAIL, tail);
   }
 
@@ -101,18 +107,20 @@ export class Lists<V> implements ListTable<V> {
     for (let page = tail.first; page < tail.next; page++) this.cells.put(key, scope, page, undefined);
   }
 
-  private decode(page: ListPage<V>, encoded: ByteWriter): void {
+  private decode(page: ListPage<V>): void {
     const { stamp } = this.cells.setup;
     const codec = this.codec as Codec<V>;
-    page.items = readList(new ByteReader(encoded.view()), page.encodedCount, (input) => codec.read(input, stamp));
-    page.encoded = undefined;
+    scratch.length = 0;
+    scratch.latin1(page.encoded);
+    const input = new ByteReader(scratch.bytes, 0, scratch.length);
+    page.items = page.items.concat(readList(input, page.encodedCount, () => codec.read(input, stamp)));
+    page.encoded = "";
     page.encodedCount = 0;
     this.cells.grew();
   }
 
   private liveItems(page: ListPage<V>): V[] {
-    if (page.encoded) this.decode(page, page.encoded);
-    page.unread = 0;
+    if (page.encodedCount > 0) this.decode(page);
     const { items, times } = page;
     const { lifetime } = this.cells;
     return lifetime && times ? unexpired(items, times, lifetime, this.cells.now()) : items.slice();
@@ -134,7 +142,8 @@ export class Lists<V> implements ListTable<V> {
   private dropExpired(tail: ListPage<V>, times: number[]): void {
     const lifetime = this.cells.lifetime as Lifetime;
     const now = this.cells.now();
-    if (times[0] + lifetime.ttl > now) return;
+    if (times.length === 0 || times[0] + lifetime.ttl > now) return;
+    if (tail.encodedCount > 0) this.decode(tail);
     tail.items = unexpired(tail.items, times, lifetime, now);
     tail.times = unexpired(times, times, lifetime, now);
   }
@@ -143,15 +152,10 @@ export class Lists<V> implements ListTable<V> {
     const { cells } = this;
     // Expired pages go away by themselves.
     if (cells.lifetime) while (tail.first < tail.next && !cells.get(key, scope, tail.first)) tail.first++;
-    const full = pageOf(tail.items, tail.times, 0, 0);
-    if (tail.encoded) {
-      full.encoded = new ByteWriter(tail.encoded.length);
-      full.encoded.copy(tail.encoded.bytes, 0, tail.encoded.length);
-      full.encodedCount = tail.encodedCount;
-      tail.encoded.length = tail.encodedCount = 0;
-    }
-    cells.put(key, scope, tail.next++, full);
+    cells.put(key, scope, tail.next++, { ...tail, first: 0, next: 0 });
     tail.items = [];
+    tail.encoded = "";
+    tail.encodedCount = 0;
     tail.times &&= [];
   }
 }
