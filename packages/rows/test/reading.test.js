@@ -172,6 +172,20 @@ describe("as Flink reads", () => {
     ]);
   });
 
+  test("but 1 and yes are true in CSV", () => {
+    const reader = csvReader(compact(t.row({ b: t.boolean() })), { flink: {} });
+    same(rowsOf(reader, "true\n1\nYes\nT\nfalse\n0\nno\nmaybe\n").flat(), [
+      true,
+      true,
+      true,
+      true,
+      false,
+      false,
+      false,
+      false,
+    ]);
+  });
+
   test("a date in another form shows the way out", () => {
     assert.throws(() => rowsOf(csvReader(compact(t.row({ d: t.date() })), { flink: {} }), "02.05.2024"), /TO_DATE/);
   });

@@ -7,7 +7,7 @@ import type { Cell } from "./csv-syntax.js";
 import { forgiving, nullOf, textReader } from "./fields.js";
 import { treeReader } from "./json-values.js";
 import type { CsvReadOptions } from "./options.js";
-import type { TextReader } from "./spelled-values.js";
+import { type TextReader, TRUE_WORDS } from "./spelled-values.js";
 
 /** In a column of numbers or dates, these can mean nothing else. */
 const NULL_WORDS = /^(?:null|none|nil|n\/a|na|#n\/a|\\n|-)$/i;
@@ -45,6 +45,8 @@ export function cellReader(type: DataType, options: CsvReadOptions): (cell: Cell
 function presentReader(type: DataType, options: CsvReadOptions): TextReader {
   const parts = (text: string): Cell[] =>
     text.split(options.arrayDelimiter ?? ";").map((part) => ({ text: part, quoted: false }));
+  // Flink reads 1 and yes as FALSE, which no file means.
+  if (options.flink && type.kind === "boolean") return (text) => TRUE_WORDS.test(text.trim());
   if (options.flink && type.kind === "array") {
     const element = cellReader(type.element, options);
     return (text) => (text === "" ? [] : parts(text)).map((cell, index) => convertAt(index, element, cell));

@@ -10,6 +10,7 @@ import { clockToIso, dateToIso } from "./spelled-dates.js";
 export type TextReader = (text: string) => unknown;
 type Temporal = Extract<DataType, { kind: "time" | "timestamp" | "instant" }>;
 
+export const TRUE_WORDS = /^(true|t|yes|y|1)$/i;
 export const DECIMAL_TEXT = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$/;
 const NANO_DIGITS = { s: 9, ms: 6, us: 3, ns: 0 };
 /** Milliseconds from 1973 to 2286. In another unit, or as 20240502093000, no time of our era has such a count. */
@@ -34,7 +35,7 @@ export function spelledReader(type: DataType, options: SpellingOptions, bare = f
       return base64Reader(type);
     case "boolean":
       return (text) => {
-        if (/^(true|t|yes|y|1)$/i.test(text.trim())) return true;
+        if (TRUE_WORDS.test(text.trim())) return true;
         if (/^(false|f|no|n|0)$/i.test(text.trim())) return false;
         throw misfit(text, type);
       };
