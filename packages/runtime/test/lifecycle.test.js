@@ -165,6 +165,7 @@ describe("a state folder", () => {
     const host = inMemory();
     await (await runUntil(12, collect(), { host, trial: true })).stop();
     await expect(runJob(counting(collect()), { host }).done).rejects.toThrow("went to the sandbox");
+    expect((await diagnose(counting(collect()), { host }))[0].message).toContain("went to the sandbox");
   });
 
   test.each(["head", "checkpoints", "state"])(

@@ -181,3 +181,10 @@ test("a list that grows unread keeps its items as bytes, and reads back the same
   expect([...lists.items("key")]).toEqual(items);
   expect([...(await cluster.start()).lists("lists").items("key")]).toEqual(items);
 });
+
+test.each([1, 6, 14])("the cache's estimate counts a row's one large column (%i)", async (column) => {
+  const rows = (await new Cluster().start()).values("rows");
+  for (let key = 0; key < 100; key++)
+    rows.put(key, [Array.from({ length: 15 }, (_, at) => (at === column ? "x".repeat(10_000) : at))]);
+  expect(rows.cells.memory / (100 * 10_000)).toBeCloseTo(1, 0);
+});

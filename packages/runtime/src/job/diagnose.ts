@@ -9,6 +9,7 @@ import { isGroupState } from "../group/rest.js";
 import { detachedContexts } from "./detached.js";
 import { type HostedRunOptions, type Plan, planOf } from "./options.js";
 import { hideSecrets } from "./secrets.js";
+import { checkTrial } from "./trial.js";
 
 export interface PlacedFinding extends Finding {
   /** An operator's id, or "job". */
@@ -21,7 +22,9 @@ async function checkState(plan: Plan, head: Head | undefined): Promise<Finding[]
   if (plan.from === undefined && !head?.checkpoints.length) {
     return [{ level: "ok", subject, message: `${path} holds no checkpoint, so the job starts from the beginning.` }];
   }
-  const { manifest } = await openCheckpoint(plan.host, path);
+  const { manifest, head: opened } = await openCheckpoint(plan.host, path);
+  if (plan.from !== undefined && opened.trial) checkTrial(opened, path, plan);
+  if (head && !plan.fresh) checkTrial(head, plan.location, plan);
   const misfits = [...misfitsOf(manifest, plan.graph), ...undeclaredTables(manifest, plan.graph)];
   if (misfits.length === 0)
     return [{ level: "ok", subject, message: `Checkpoint ${manifest.id} in ${path} fits the job.` }];

@@ -22,6 +22,7 @@ import { CharterStore } from "../group/charter.js";
 import { randomName } from "../host.js";
 import type { Plan } from "./options.js";
 import { checkRestore, importCheckpoint, originOf, reopened, resumes } from "./restore.js";
+import { checkTrial } from "./trial.js";
 
 /** One run's hold on a state folder: it decides where the run starts, and claims a new epoch for each attempt. */
 export class Ownership {
@@ -58,7 +59,7 @@ export class Ownership {
       const epoch = await this.epochAfter(current);
       return this.take(this.newHead(current, epoch), stored, this.fit(undefined, []));
     }
-    this.checkTrial(current, plan.location);
+    checkTrial(current, plan.location, plan);
     if (current.finished?.settled) return this.tidied(current);
     const latest = current.checkpoints.at(-1);
     const manifest = latest && (await readManifest(storage, latest));
@@ -121,14 +122,6 @@ export class Ownership {
     );
   }
 
-  private checkTrial(head: Head, place: string): void {
-    if (Boolean(head.trial) === this.plan.trial || head.checkpoints.length === 0) return;
-    const [then, flag] = head.trial ? ["the sandbox", "Add"] : ["the job's own sinks", "Leave out"];
-    throw new InvalidJobError(
-      `The rows that ${place} counts as loaded went to ${then}. ${flag} --sandbox to go on there, or start over with --fresh or another --state.`,
-    );
-  }
-
   private async restore(
     source: StoredCheckpoint,
     current: Head | undefined,
@@ -136,8 +129,8 @@ export class Ownership {
   ): Promise<Claim> {
     const { plan } = this;
     // Trying a real savepoint in the sandbox loses nothing, but the reverse would.
-    if (source.head.trial) this.checkTrial(source.head, source.storage.location);
-    if (current && !plan.fresh) this.checkTrial(current, plan.location);
+    if (source.head.trial) checkTrial(source.head, source.storage.location, plan);
+    if (current && !plan.fresh) checkTrial(current, plan.location, plan);
     const warning = checkRestore(source, current, plan);
     const fitted = this.fit(source.manifest, []);
     const epoch = Math.max(await this.epochAfter(current), source.manifest.epoch + 1);

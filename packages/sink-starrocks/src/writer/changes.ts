@@ -7,7 +7,7 @@ import type { Config } from "../options/types.js";
 export function deleteObstacle(table: TableInfo, config: Config): string | undefined {
   if (config.deletes !== "apply") return undefined;
   if (table.model === "unknown") return `StarRocks doesn't confirm that ${nameOf(table)} is a Primary Key table`;
-  if (table.model !== "primary") return `${nameOf(table)} is not a Primary Key table but a ${table.model} one`;
+  if (table.model !== "primary") return `${nameOf(table)} is not a Primary Key table: its model is ${table.model}`;
   if (config.mergeCondition) return `a load of ${nameOf(table)} with merge_condition fails on a delete`;
   return undefined;
 }

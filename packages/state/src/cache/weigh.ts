@@ -5,13 +5,16 @@ import type { CellIndex } from "./cell-index.js";
 const CELL_SIZE = 136;
 const WORD = 8;
 const ITEMS_WEIGHED = 4;
+/** The columns of a row are not alike, and scalars are quick to weigh. */
+const SCALARS_WEIGHED = 1024;
 const DEEPEST = 6;
 const CELLS_WEIGHED = 16;
 const MOST_WRITES_UNWEIGHED = 4096;
 
 /** Weighs a few items, and takes the others to be like them. */
 function weighItems(items: readonly unknown[], count: number, depth: number): number {
-  const weighed = Math.min(items.length, ITEMS_WEIGHED);
+  const holdsObjects = typeof items[0] === "object" && items[0] !== null;
+  const weighed = Math.min(items.length, holdsObjects ? ITEMS_WEIGHED : SCALARS_WEIGHED);
   let size = 0;
   for (let index = 0; index < weighed; index++)
     size += weigh(items[Math.floor((index * items.length) / weighed)], depth);
