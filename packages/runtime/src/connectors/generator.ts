@@ -43,7 +43,7 @@ export function generate<T>(
     splits: ({ parallelism: step }, known) =>
       known.length > 0
         ? []
-        : Array.from({ length: step }, (_, first) => ({ id: `${first + 1} of ${step}`, first, step })),
+        : Array.from({ length: step }, (_, first) => ({ id: `generator ${first + 1} of ${step}`, first, step })),
     revise: async (known) =>
       known.map((progress) => ({ ...progress, finished: (progress.position ?? progress.split.first) >= count })),
     async *read({ first, step }, position, { clock, sleep }) {
