@@ -183,12 +183,12 @@ export class CellTable<T> {
   /** Packed values are so quick to encode that they wait for the cut. */
   beginCut(): void {
     this.logChanges();
-    this.logPacked(true);
+    this.packed?.visit(true, this.logPacked);
   }
 
   /** After `beginCut`, makes the log hold everything that is cached. */
   logUnchanged(): void {
-    this.logPacked(false);
+    this.packed?.visit(false, this.logPacked);
     this.index.visit(0, 1, (cell) => {
       if (cell.slot !== this.loggedSlot) this.logCell(cell);
     });
@@ -266,14 +266,13 @@ export class CellTable<T> {
     return this.count > FEW_CELLS;
   }
 
-  private logPacked(changed: boolean): void {
-    this.packed?.visit(changed, (key, value, marks) => {
-      const section = this.log.sectionOf(groupOfHash(hashKey(key), this.setup.keyGroups));
-      const start = section.out.length;
-      this.writeRecord(section.out, key, undefined, 0, value as T, undefined);
-      this.log.count(section, start, false, (marks & STORED) !== 0);
-    });
-  }
+  /** One function for all cuts: the code that inlines it would be compiled again each time a new one was collected. */
+  private readonly logPacked = (key: number, value: unknown, marks: number): void => {
+    const section = this.log.sectionOf(groupOfHash(hashKey(key), this.setup.keyGroups));
+    const start = section.out.length;
+    this.writeRecord(section.out, key, undefined, 0, value as T, undefined);
+    this.log.count(section, start, false, (marks & STORED) !== 0);
+  };
 
   private mayBeSpilled(hash: number): boolean {
     return this.spilled && this.setup.spill.mayHold(this.setup.tableNumber, hash);

@@ -9,6 +9,12 @@ const FILLED = 1;
 export const CHANGED = 2;
 /** The checkpoint files may hold a value for it. */
 export const STORED = 4;
+/** A boolean is kept among the marks, so that a set takes only its keys. */
+const TRUE = 8;
+/** Bits of the key's hash. The search for a new key then seldom has to fetch another key from memory. */
+const TAG = 0xf0;
+
+const tagOf = (hash: number): number => (hash >>> 17) & TAG;
 
 /** What all of a table's packed values are: booleans, numbers, or arrays of this many numbers and nulls. */
 type Shape = "boolean" | "number" | number;
@@ -24,9 +30,6 @@ function shapeOf(value: unknown, arrays: boolean): Shape | undefined {
   for (let index = 0; index < value.length; index++) if (!isPackable(value[index])) return undefined;
   return value.length;
 }
-
-/** A boolean is kept among the marks, so that a set takes only its keys. */
-const TRUE = 8;
 
 /** Open addressing with linear probing. A slot is `stride` numbers: the key, and then its value. */
 class Segment {
@@ -48,7 +51,9 @@ class Segment {
     const { marks, numbers, stride } = this;
     const mask = marks.length - 1;
     let slot = hash & mask;
-    while (marks[slot] !== 0 && numbers[slot * stride] !== key) slot = (slot + 1) & mask;
+    const tag = tagOf(hash);
+    while (marks[slot] !== 0 && ((marks[slot] & TAG) !== tag || numbers[slot * stride] !== key))
+      slot = (slot + 1) & mask;
     return slot;
   }
 
@@ -116,7 +121,7 @@ export class PackedValues {
     if (segment === undefined) return false;
     const slot = segment.slotOf(hash, key);
     if (segment.marks[slot] === 0) return false;
-    this.write(segment, slot, value, (segment.marks[slot] & STORED) | CHANGED);
+    this.write(segment, slot, value, (segment.marks[slot] & (STORED | TAG)) | CHANGED);
     return true;
   }
 
@@ -130,7 +135,7 @@ export class PackedValues {
     this.count++;
     const slot = segment.slotOf(hash, key);
     segment.numbers[slot * segment.stride] = key;
-    this.write(segment, slot, value, marks);
+    this.write(segment, slot, value, marks | tagOf(hash));
   }
 
   /** Gives the marks that the entry had, or 0 if there was none. */
