@@ -14,7 +14,7 @@ export const needsJava = true;
 
 const inputOf = (count) => cachedInput(`nexmark-${count}`, (folder) => writeEvents(folder, { count, parts: 2 }));
 
-export async function measure({ rows = 10e6, rounds, sample }) {
+export async function measure({ rows = 4e6, rounds, sample }) {
   const cases = [["fixed", QUERIES[0], FEW_EVENTS], ...QUERIES.map((name) => [name, name, rows])];
   for (const _ of rounds) {
     await withScratch(async (folder) => {
