@@ -188,3 +188,23 @@ test.each([1, 6, 14])("the cache's estimate counts a row's one large column (%i)
     rows.put(key, [Array.from({ length: 15 }, (_, at) => (at === column ? "x".repeat(10_000) : at))]);
   expect(rows.cells.memory / (100 * 10_000)).toBeCloseTo(1, 0);
 });
+
+test("a map whose entries share one value keeps each apart once they differ", async () => {
+  const cluster = new Cluster();
+  const maps = (await cluster.start()).maps("maps");
+  const model = new Map(Array.from({ length: 300 }, (_, entry) => [entry * 2, 1]));
+  for (const [entry, value] of model) maps.put("key", entry, value);
+  await cluster.checkpoint();
+  const restored = (await cluster.start()).maps("maps");
+  expect([...restored.entries("key")]).toEqual([...model]);
+  for (const [entry, value] of [
+    [10, 2],
+    [301, 0],
+    [302, -0],
+    [598, null],
+  ]) {
+    restored.put("key", entry, value);
+    model.set(entry, value);
+  }
+  expect([...restored.entries("key")]).toEqual([...model].sort(([a], [b]) => a - b));
+});

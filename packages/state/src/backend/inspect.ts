@@ -11,7 +11,7 @@ import { type ListPage, listFormat } from "../tables/list-table.js";
 import { entryOrder } from "../tables/map-table.js";
 import { type StoredTimer, timerOrder } from "../tables/timer-queue.js";
 import { unexpired } from "../tables/times.js";
-import { type TreeNode, treeFormat } from "../tables/tree-node.js";
+import { pageAt, type TreeNode, treeFormat, valueAt } from "../tables/tree-node.js";
 
 /** What one key holds in one table and scope, or one timer. */
 export type KeyedEntry = { readonly table: string; readonly key: Key; readonly scope: Key | undefined } & (
@@ -55,7 +55,7 @@ function leavesOf<K>(pages: readonly Page<TreeNode<K>>[]): TreeNode<K>[] {
   const nodes = new Map(pages.map(({ page, contents }) => [page, contents]));
   const below = (node: TreeNode<K> | undefined): TreeNode<K>[] => {
     if (!node) return [];
-    return node.isLeaf ? [node] : node.values.flatMap((page) => below(nodes.get(page as number)));
+    return node.isLeaf ? [node] : node.keys.flatMap((_, index) => below(nodes.get(pageAt(node, index))));
   };
   return below(nodes.get(0));
 }
@@ -89,7 +89,7 @@ function entriesOf(stored: StoredTable, sections: readonly Section[], now: numbe
       });
     case "map":
       return pagesByOwner(sections, treeFormat(entryOrder, asStored, lifetime)).flatMap((pages) => {
-        const pairsOf = ({ keys, values }: TreeNode<Key>): [Key, unknown][] => keys.map((key, at) => [key, values[at]]);
+        const pairsOf = (leaf: TreeNode<Key>): [Key, unknown][] => leaf.keys.map((key, at) => [key, valueAt(leaf, at)]);
         const value = leavesOf(pages).flatMap((leaf) => live(pairsOf(leaf), leaf.times));
         return value.length > 0 ? [{ ...placeOf(pages), kind: "map", value }] : [];
       });

@@ -3,7 +3,7 @@ import type { Key, MapTable } from "../contracts/keyed.js";
 import { readKey, writeKey } from "../encoding/keys.js";
 import { compareKeys, copyKey, notAKey } from "../keys/compare.js";
 import { PageTree } from "./page-tree.js";
-import type { KeyOrder, TreeNode } from "./tree-node.js";
+import { type KeyOrder, type TreeNode, valueAt } from "./tree-node.js";
 import { detached } from "./value-table.js";
 
 export const entryOrder: KeyOrder<Key> = {
@@ -53,7 +53,7 @@ export class Maps<K extends Key, V> implements MapTable<K, V> {
       do {
         entry = leaf.keys[index];
         if (end !== undefined && compareKeys(entry, end) * step > 0) return;
-        if (!tree.isExpired(leaf, index)) yield [entry as K, leaf.values[index] as V];
+        if (!tree.isExpired(leaf, index)) yield [entry as K, valueAt(leaf, index) as V];
         index += step;
       } while (tree.changes === changes && index >= 0 && index < leaf.keys.length);
       position = tree.seek(key, scope, entry, false, step);

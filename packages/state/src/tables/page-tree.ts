@@ -5,10 +5,13 @@ import {
   emptyLeaf,
   insertAt,
   type KeyOrder,
+  pageAt,
   removeAt,
+  replaceAt,
   search,
   splitAt,
   type TreeNode,
+  valueAt,
 } from "./tree-node.js";
 
 const NODE_ENTRIES = 64;
@@ -45,7 +48,7 @@ export class PageTree<K> {
     while (node && !node.isLeaf) node = this.child(owner, scope, node, this.childFor(node, key));
     if (!node) return undefined;
     const index = search(this.order, node.keys, 0, key);
-    return index < 0 || this.isExpired(node, index) ? undefined : node.values[index];
+    return index < 0 || this.isExpired(node, index) ? undefined : valueAt(node, index);
   }
 
   put(owner: Key, scope: Scope, key: K, value: unknown, replaces = !this.isSet): void {
@@ -61,7 +64,7 @@ export class PageTree<K> {
       root.isLeaf = false;
       insertAt(root, 0, only.keys[0], root.nextPage++, now);
       this.splitChild(owner, scope, root, root, 0, only, now);
-      cells.put(owner, scope, root.values[0] as number, only);
+      cells.put(owner, scope, pageAt(root, 0), only);
     }
     cells.put(owner, scope, ROOT, root);
   }
@@ -94,7 +97,7 @@ export class PageTree<K> {
     if (!node) return;
     this.changes++;
     this.cells.put(owner, scope, page, undefined);
-    if (!node.isLeaf) for (const child of node.values) this.clear(owner, scope, child as number);
+    if (!node.isLeaf) for (const index of node.keys.keys()) this.clear(owner, scope, pageAt(node, index));
   }
 
   /** The nearest entry from `bound` on, in the direction of `step`. It may have expired. */
@@ -119,7 +122,7 @@ export class PageTree<K> {
     }
     if (bound !== undefined) index = this.childFor(node, bound);
     for (; index >= 0 && index < length; index += step) {
-      const position = this.seek(owner, scope, bound, inclusive, step, node.values[index] as number);
+      const position = this.seek(owner, scope, bound, inclusive, step, pageAt(node, index));
       if (position) return position;
     }
     return undefined;
@@ -136,7 +139,7 @@ export class PageTree<K> {
   }
 
   private child(owner: Key, scope: Scope, branch: TreeNode<K>, index: number): TreeNode<K> | undefined {
-    return this.cells.get(owner, scope, branch.values[index] as number);
+    return this.cells.get(owner, scope, pageAt(branch, index));
   }
 
   /** Returns whether `node` changed. The caller then splits it if need be, and stores it. */
@@ -159,7 +162,7 @@ export class PageTree<K> {
     if (!this.insert(owner, scope, root, child, key, value, now)) return false;
     const mustSplit = child.keys.length > NODE_ENTRIES;
     if (mustSplit) this.splitChild(owner, scope, root, node, index, child, now);
-    cells.put(owner, scope, node.values[index] as number, child);
+    cells.put(owner, scope, pageAt(node, index), child);
     if (mustSplit && node !== root) cells.put(owner, scope, ROOT, root);
     return mustSplit || node.times !== undefined;
   }
@@ -173,9 +176,8 @@ export class PageTree<K> {
       return true;
     }
     if (!this.replaces) return false;
-    leaf.values[found] = value;
+    replaceAt(leaf, found, value, now);
     this.changes++;
-    if (leaf.times) leaf.times[found] = now;
     return true;
   }
 
@@ -201,7 +203,7 @@ export class PageTree<K> {
     const node = this.cells.get(owner, scope, page);
     if (!node) return true;
     const index = node.isLeaf ? search(this.order, node.keys, 0, key) : this.childFor(node, key);
-    if (node.isLeaf ? index < 0 : !this.remove(owner, scope, node.values[index] as number, key)) return false;
+    if (node.isLeaf ? index < 0 : !this.remove(owner, scope, pageAt(node, index), key)) return false;
     removeAt(node, index);
     this.changes++;
     const isEmpty = node.keys.length === 0;

@@ -12,7 +12,9 @@ import { readTimes, unexpired, writeTimes } from "./times.js";
 export interface TreeNode<K> {
   isLeaf: boolean;
   keys: K[];
-  values: unknown[];
+  /** Absent while every key has the value `shared`, so that a set takes half the memory. */
+  values: unknown[] | undefined;
+  shared: unknown;
   times: number[] | undefined;
   /** In the root, the first page number that has never been used. */
   nextPage: number;
@@ -38,8 +40,10 @@ export function treeFormat<K, V>(
       out.varint(node.nextPage);
       out.varint(node.keys.length);
       for (const key of node.keys) order.write(out, key);
-      if (!node.isLeaf) for (const page of node.values) out.varint(page as number);
-      else if (codec) for (const value of node.values) codec.write(out, value as V);
+      for (let index = 0; index < node.keys.length; index++) {
+        if (node.isLeaf) codec?.write(out, valueAt(node, index) as V);
+        else out.varint(pageAt(node, index));
+      }
       writeTimes(out, node.times);
     },
     read(input, stamp) {
@@ -48,7 +52,10 @@ export function treeFormat<K, V>(
       const keys = readList(input, input.varint(), order.read);
       const readValue = (): unknown => (isLeaf ? (codec ? codec.read(input, stamp) : null) : input.varint());
       const values = readList(input, keys.length, readValue);
-      return { isLeaf, keys, values, times: readTimes(input, stamp, keys.length, lifetime), nextPage };
+      const times = readTimes(input, stamp, keys.length, lifetime);
+      return values.every((value) => Object.is(value, values[0]))
+        ? { isLeaf, keys, values: undefined, shared: values[0], times, nextPage }
+        : { isLeaf, keys, values, shared: undefined, times, nextPage };
     },
   };
 }
@@ -70,38 +77,66 @@ export function search<K>({ compare }: KeyOrder<K>, keys: readonly K[], from: nu
 }
 
 export function emptyLeaf<K>(timed: boolean): TreeNode<K> {
-  return { isLeaf: true, keys: [], values: [], times: timed ? [] : undefined, nextPage: 1 };
+  return { isLeaf: true, keys: [], values: undefined, shared: undefined, times: timed ? [] : undefined, nextPage: 1 };
+}
+
+export function valueAt<K>({ values, shared }: TreeNode<K>, index: number): unknown {
+  return values ? values[index] : shared;
+}
+
+export function pageAt<K>(branch: TreeNode<K>, index: number): number {
+  return valueAt(branch, index) as number;
+}
+
+/** Gives the values one by one, unless `value` is the one that they share. */
+function valuesBeside<K>(node: TreeNode<K>, value: unknown): unknown[] | undefined {
+  if (node.values || Object.is(node.shared, value)) return node.values;
+  node.values = node.keys.map(() => node.shared);
+  node.shared = undefined;
+  return node.values;
+}
+
+export function replaceAt<K>(node: TreeNode<K>, index: number, value: unknown, time: number): void {
+  const values = valuesBeside(node, value);
+  if (values) values[index] = value;
+  if (node.times) node.times[index] = time;
 }
 
 export function insertAt<K>(node: TreeNode<K>, index: number, key: K, value: unknown, time: number): void {
-  const { keys, values } = node;
-  let at = keys.push(key) - 1;
-  values.push(value);
+  const { keys } = node;
+  if (keys.length === 0 && !node.values) node.shared = value;
+  const values = valuesBeside(node, value);
   // On arrays this short, a loop is several times quicker than splice.
-  for (; at > index; at--) {
-    keys[at] = keys[at - 1];
-    values[at] = values[at - 1];
+  for (let at = keys.push(key) - 1; at > index; at--) keys[at] = keys[at - 1];
+  keys[index] = key;
+  if (values) {
+    for (let at = values.push(value) - 1; at > index; at--) values[at] = values[at - 1];
+    values[index] = value;
   }
-  keys[at] = key;
-  values[at] = value;
   node.times?.splice(index, 0, time);
 }
 
 export function removeAt<K>(node: TreeNode<K>, index: number): void {
   if (index === 0) {
     node.keys.shift();
-    node.values.shift();
+    node.values?.shift();
   } else {
     node.keys.splice(index, 1);
-    node.values.splice(index, 1);
+    node.values?.splice(index, 1);
   }
   node.times?.splice(index, 1);
 }
 
 /** Moves the entries from `index` on into a new node. */
-export function splitAt<K>(node: TreeNode<K>, index: number): TreeNode<K> {
-  const { isLeaf, keys, values, times } = node;
-  return { isLeaf, keys: keys.splice(index), values: values.splice(index), times: times?.splice(index), nextPage: 0 };
+export function splitAt<K>({ isLeaf, keys, values, shared, times }: TreeNode<K>, index: number): TreeNode<K> {
+  return {
+    isLeaf,
+    keys: keys.splice(index),
+    values: values?.splice(index),
+    shared,
+    times: times?.splice(index),
+    nextPage: 0,
+  };
 }
 
 /** The pages below a dropped child expire by themselves. */
@@ -109,7 +144,7 @@ export function dropExpired<K>(node: TreeNode<K>, lifetime: Lifetime, now: numbe
   const times = node.times as number[];
   if (times.every((time) => time + lifetime.ttl > now)) return;
   node.keys = unexpired(node.keys, times, lifetime, now);
-  node.values = unexpired(node.values, times, lifetime, now);
+  node.values &&= unexpired(node.values, times, lifetime, now);
   node.times = unexpired(times, times, lifetime, now);
   if (node.keys.length === 0) node.isLeaf = true;
 }
