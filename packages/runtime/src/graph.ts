@@ -80,6 +80,10 @@ export class Graph {
     );
   }
 
+  get hasKeyedState(): boolean {
+    return this.nodes.some((node) => node.kind === "operator" && node.keyed);
+  }
+
   /** How many nodes called `name` have no id of their own. If that changes, their numbers can't be trusted. */
   derivedCount(name: string): number {
     return this.derivedCounts.get(name) ?? 0;

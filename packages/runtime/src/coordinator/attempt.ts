@@ -120,7 +120,7 @@ export class Attempt {
     const { finished } = claim.ledger.head;
     if (!finished) {
       const hear = (worker: number, message: FromWorker): void => this.hear(worker, message);
-      this.crew = new Crew(plan.definition, plan.module, plan.parallelism, plan.host, hear);
+      this.crew = new Crew(plan, hear);
     }
     await claim.retention.sweep(claim.ledger.head);
     await this.commits.recover();

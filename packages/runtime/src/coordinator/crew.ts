@@ -4,11 +4,14 @@ import { withinTime } from "../context.js";
 import type { JobDefinition, JobModule } from "../definition.js";
 import { toFailure } from "../failure.js";
 import type { Host } from "../host.js";
+import type { Plan } from "../job/options.js";
 import type { FromWorker, PeerMessage, ToWorker } from "../messages.js";
 import type { ThreadData } from "../worker/thread-main.js";
 import { Worker } from "../worker/worker.js";
 
 const CLOSE_TIMEOUT = 5000;
+/** Without keyed state rows die young, so this saves about 35 MB a thread. With it, jobs ran up to 45% longer. */
+const SMALL_YOUNG_GENERATION = { maxYoungGenerationSizeMb: 24 };
 
 type Listener = (worker: number, message: FromWorker) => void;
 
@@ -30,7 +33,7 @@ function startInThisThread(job: JobDefinition, count: number, host: Host, listen
   return workers.map((worker) => ({ send: host.link((message: ToWorker) => worker.receive(message)) }));
 }
 
-function startThreads(job: JobModule, count: number, listener: Listener): Member[] {
+function startThreads(job: JobModule, { parallelism: count, graph }: Plan, listener: Listener): Member[] {
   const ports = Array.from({ length: count }, () => new Array<MessagePort | undefined>(count).fill(undefined));
   for (let one = 0; one < count; one++) {
     for (let other = 0; other < one; other++) {
@@ -43,6 +46,7 @@ function startThreads(job: JobModule, count: number, listener: Listener): Member
     const workerData: ThreadData = { job, peers };
     const thread = new Thread(new URL("../worker/thread-main.js", import.meta.url), {
       workerData,
+      resourceLimits: graph.hasKeyedState ? undefined : SMALL_YOUNG_GENERATION,
       transferList: peers.filter((port) => port !== undefined),
       // Threads inherit Node's flags, but this one is for a program given as text, and would stop them.
       execArgv: process.execArgv.some((flag) => flag.startsWith("--input-type")) ? [] : undefined,
@@ -63,17 +67,14 @@ function startThreads(job: JobModule, count: number, listener: Listener): Member
 
 /** The workers of one attempt. They get threads when there are several and threads can load the job. */
 export class Crew {
+  private readonly host: Host;
   private readonly members: Member[];
   private readonly closed: Promise<void>[] = [];
   private closing: Promise<void> | undefined;
 
-  constructor(
-    definition: JobDefinition,
-    module: JobModule | undefined,
-    count: number,
-    private readonly host: Host,
-    listener: Listener,
-  ) {
+  constructor(plan: Plan, listener: Listener) {
+    const { definition, module, parallelism: count, host } = plan;
+    this.host = host;
     const markClosed: (() => void)[] = [];
     while (this.closed.length < count) this.closed.push(new Promise((resolve) => markClosed.push(resolve)));
     const hear: Listener = (worker, message) => {
@@ -81,7 +82,7 @@ export class Crew {
       else if (!this.closing || message.type === "log" || message.type === "note") listener(worker, message);
     };
     this.members =
-      module && count > 1 ? startThreads(module, count, hear) : startInThisThread(definition, count, host, hear);
+      module && count > 1 ? startThreads(module, plan, hear) : startInThisThread(definition, count, host, hear);
   }
 
   send(worker: number, message: ToWorker): void {

@@ -144,7 +144,7 @@ export class Worker {
     const storage = host.openStorage(location);
     const { identity, epoch, parallelism } = facts;
     const spools = new SpoolStore(storage, epoch, String(worker));
-    if (graph.nodes.some((node) => node.kind === "operator" && node.keyed)) {
+    if (graph.hasKeyedState) {
       const options = { location, keyGroups, worker, parallelism, epoch, memory: setup.stateMemory };
       this.backend = await openKeyedBackend(host, storage, options);
     }
