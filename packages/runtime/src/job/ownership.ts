@@ -1,5 +1,6 @@
 import { InvalidJobError, PermanentError } from "#rows";
 import {
+  ClaimRaced,
   decodeHead,
   epochOf,
   type Head,
@@ -43,9 +44,19 @@ export class Ownership {
 
   /** Gives the head, unclaimed, when the job has finished and nothing is left to do. */
   async claim(): Promise<Claim | Head> {
-    const { storage, plan } = this;
     this.unlock ??= await this.lock();
-    const stored = await storage.readHead();
+    const stored = await this.storage.readHead();
+    try {
+      return await this.claimFrom(stored);
+    } catch (error) {
+      // Files that another process has added or removed meanwhile look like damage.
+      const raced = error instanceof PermanentError && (await this.storage.readHead())?.tag !== stored?.tag;
+      throw raced ? new ClaimRaced(this.plan.location) : error;
+    }
+  }
+
+  private async claimFrom(stored: StoredHead | undefined): Promise<Claim | Head> {
+    const { storage, plan } = this;
     const current = this.decode(stored);
     const ours = current?.owner === this.owner;
     if (this.claimed && !ours) throw new OwnershipLost(plan.location);

@@ -10,6 +10,13 @@ export class OwnershipLost extends PermanentError {
   }
 }
 
+/** Not permanent: the old owner may only have slipped in one last write. */
+export class ClaimRaced extends Error {
+  constructor(location: string) {
+    super(`Another process wrote to ${location} while this one was claiming it.`);
+  }
+}
+
 interface Change {
   apply(head: Head): Head;
   resolve(): void;
@@ -34,9 +41,7 @@ export class Ledger {
   /** `head` carries the new epoch, and `tag` is that of the head it was derived from. */
   static async claim(storage: Storage, head: Head, tag: string | undefined): Promise<Ledger> {
     const won = await storage.swapHead(encodeHead(head), tag);
-    // Not permanent: the old owner may only have slipped in one last write.
-    if (won === undefined)
-      throw new Error(`Another process wrote to ${storage.location} while this one was claiming it.`);
+    if (won === undefined) throw new ClaimRaced(storage.location);
     return new Ledger(storage, head, won);
   }
 
