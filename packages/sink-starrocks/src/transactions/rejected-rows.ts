@@ -10,6 +10,9 @@ import type { Link } from "./link.js";
 import { Retries } from "./retries.js";
 import { Transaction } from "./transaction.js";
 
+/** How often a rejected row is loaded in all, when the error log that holds the reason can't be read. */
+const TRIES_FOR_A_REASON = 3;
+
 export function isAboutRows(error: unknown): error is LoadError & { reason: "rows" } {
   return error instanceof LoadError && error.reason === "rows";
 }
@@ -68,7 +71,7 @@ export async function sift(
     const bytes = Buffer.concat(rows);
     return { bytes, frame: await context.compress(bytes) };
   };
-  const accepted = async (rows: readonly Buffer[]): Promise<readonly Buffer[]> => {
+  const accepted = async (rows: readonly Buffer[], tries = 1): Promise<readonly Buffer[]> => {
     const chunk = await chunkOf(rows);
     const failure = await probe(
       link,
@@ -80,7 +83,8 @@ export async function sift(
       const half = rows.length >> 1;
       return (await accepted(rows.slice(0, half))).concat(await accepted(rows.slice(half)));
     }
-    const { complaints } = await complaintsOf(client, failure.reply);
+    const { complaints, note } = await complaintsOf(client, failure.reply);
+    if (note && tries < TRIES_FOR_A_REASON) return accepted(rows, tries + 1);
     const record = rows[0].toString("utf8", 0, rows[0].length - delimiter.length);
     reject({ origin: `StarRocks table ${nameOf(load)}`, cause: complaints[0].reason, record });
     return [];
