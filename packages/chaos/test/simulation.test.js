@@ -6,6 +6,8 @@ import { campaignOf, SCENARIO_OF } from "./scenarios.js";
 
 const range = (length, from = 1) => Array.from({ length }, (_, at) => from + at);
 
+const LONGER_THAN_LABELS = 360_000_000;
+
 afterEach(() => vi.restoreAllMocks());
 
 test("fixed seeds pass in every mode and in groups, and meet every kind of fault", async () => {
@@ -107,6 +109,48 @@ describe("a bug that the simulator found stays fixed:", () => {
       { kind: "crash", at: "commit", nth: 5, when: "after", ms: 200 },
       { kind: "power-loss", at: "recovery", nth: 3, ms: 10 },
     ]);
+  });
+
+  test("a V1 load was sent again after a freeze that outlasted its label", async () => {
+    const freeze = { kind: "freeze", at: "stream-load", nth: 8, ms: LONGER_THAN_LABELS };
+    await replay("exactly-once V1", 6566, [
+      { kind: "power-loss", at: "stream-load", nth: 3, ms: 10 },
+      { kind: "late-request", at: "stream-load", nth: 6, ms: 2000 },
+      freeze,
+    ]);
+    await replay("exactly-once V1", 9446, [
+      { kind: "freeze", at: "ack", nth: 2, ms: 90_000_000 },
+      { kind: "orphaned-request", at: "state-read", nth: 22, when: "after", ms: 300 },
+      { kind: "rescale", at: "recovery", nth: 6, ms: 10, parallelism: 4 },
+      { kind: "pause", at: "stream-load", nth: 5, when: "after", ms: 15_000 },
+      freeze,
+    ]);
+  });
+
+  test("an old owner sent a V1 load that its successor had sent, once the label was forgotten", async () => {
+    for (const nth of range(4))
+      await replay("exactly-once V1", 9446, [{ kind: "pause", at: "stream-load", nth, ms: LONGER_THAN_LABELS }]);
+  });
+
+  test("a V1 load that is only held up leaves nothing in doubt", async () => {
+    for (const nth of range(2)) {
+      const timeline = await replay("exactly-once V1", 1, [{ kind: "freeze", at: "stream-load", nth, ms: 90_000 }]);
+      expect(timeline).not.toContain("operator: answers");
+    }
+  });
+
+  test("a process that was overtaken while it started called the state damaged", async () => {
+    const beforeAnyHead = [{ kind: "pause", at: "state-read", nth: 4, when: "after", ms: 3000 }];
+    const beforeTheManifest = [
+      { kind: "outage", at: "prepare", nth: 5, ms: 90_000_000 },
+      { kind: "pause", at: "recovery", nth: 2, when: "after", ms: 6000 },
+    ];
+    expect(await replay("windows into files", 1365, beforeAnyHead)).toContain("while this one was claiming it");
+    expect(await replay("at-least-once V2", 8393, beforeTheManifest)).toContain("while this one was claiming it");
+  });
+
+  test("a dead letter lost its reason with the backend that held the error log", async () => {
+    await replay("rejected rows", 3808, [{ kind: "backend-loss", at: "label-state", nth: 12, ms: 20 }]);
   });
 
   test("a load that arrived twice was committed twice, when the reply to prepare was lost", async () => {

@@ -112,6 +112,8 @@ export function networkOf(world: World, process: Process, cluster: Cluster): Net
       const label = request.headers.label ?? query.replace("label=", "");
       const point = hop && cluster.redirects(hop) ? "redirect" : POINTS[path.slice(path.lastIndexOf("/") + 1)];
       const effect = async (fault?: Fault): Promise<HttpResponse> => {
+        // A late request left its process long ago.
+        if (!fault?.kind.endsWith("-request")) request.body?.beforeSend?.();
         const refused = { status: random.pick([500, 502, 503, 504]), body: "<html>The gateway failed.</html>" };
         if (fault?.kind === "server-error" && fault.when !== "after") return refused;
         if (point === "begin" || point === "stream-load") witness.begun(label);

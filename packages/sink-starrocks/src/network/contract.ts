@@ -15,6 +15,8 @@ export interface Limits {
 
 export interface HttpBody {
   readonly length: number;
+  /** Called on each hop once it is connected. If it throws, the request rejects with that error and sends nothing. */
+  beforeSend?(): void;
   /** Called at most once a hop, and only when the server is ready for the bytes. */
   chunks(): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 }

@@ -119,6 +119,13 @@ export class HttpClient {
         }
       };
       const onConnected = (): void => {
+        try {
+          body.beforeSend?.();
+        } catch (error) {
+          reject(error);
+          outgoing.destroy();
+          return;
+        }
         connected = true;
         clearTimeout(timer);
         timer = setTimeout(sendBody, continueTimeout);

@@ -75,7 +75,7 @@ export class LoadClient {
         this.current = reply.http >= 500 || !reply.status ? next : index;
         return reply;
       } catch (error) {
-        this.current = next;
+        if (error instanceof LoadError) this.current = next;
         if (!(error instanceof Unanswered) || error.mayHaveArrived) throw error;
         failures.push(error);
       }

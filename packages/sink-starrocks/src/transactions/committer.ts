@@ -71,7 +71,7 @@ export class StarRocksCommitter implements Committer<Handle> {
     this.inHand.add(first);
     if (first.stage === "prepared") this.waiting.delete(first.label);
     try {
-      let outcome = await this.finishOff(batch, first, attempt.restored);
+      let outcome = await this.finishOff(batch, first, attempt.restored, record);
       const retries = new Retries(this.link);
       for (let redone = false; outcome === "redo"; redone = true) {
         if (handle.stage !== "spooled") {
@@ -85,7 +85,7 @@ export class StarRocksCommitter implements Committer<Handle> {
           const progress = await this.stage(batch, attempt.restored);
           if (!progress) return "done";
           await record(progress);
-          return this.finishOff(batch, progress, false);
+          return this.finishOff(batch, progress, false, record);
         });
       }
       if (outcome === "stop") throw await inDoubt(handle, batch, this.link.config);
@@ -111,7 +111,12 @@ export class StarRocksCommitter implements Committer<Handle> {
   }
 
   /** For progress that is durable. */
-  private async finishOff(batch: Batch, progress: Progress, restored: boolean): Promise<Outcome> {
+  private async finishOff(
+    batch: Batch,
+    progress: Progress,
+    restored: boolean,
+    record: (progress: Progress) => Promise<void>,
+  ): Promise<Outcome> {
     if (progress.stage === "spooled") return "redo";
     const { link } = this;
     const { database, idempotent } = batch.load;
@@ -120,7 +125,7 @@ export class StarRocksCommitter implements Committer<Handle> {
     const outcome = await this.commits.run(() =>
       progress.stage === "prepared"
         ? settle(link, batch.load, progress.label, doubt)
-        : loadPlain(link, batch, { ...progress, ...doubt }),
+        : loadPlain(link, batch, { ...progress, ...doubt, renew: (sentAt) => record({ ...progress, sentAt }) }),
     );
     if (outcome === "done" && progress.stage === "sent") this.witnesses.set(database, progress.label);
     link.labels.release(database, progress.label);

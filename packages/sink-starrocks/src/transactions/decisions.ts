@@ -44,10 +44,15 @@ export function afterLoad(state: LabelState, doubt: Doubt): Step {
   }
 }
 
+/** Whether a label that was unused `age` ago could have been loaded since, and forgotten again. */
+export function isStale(age: number): boolean {
+  return age >= SURELY_REMEMBERED;
+}
+
 /**
  * Whether a label that the server doesn't know was never loaded. `age` is the time since it was first sent, and
  * `witness` the state, read afterwards, of a label that ended before then: the server forgets the oldest first.
  */
 export function wasNeverLoaded(age: number, witness: LabelState | undefined): boolean {
-  return (age >= 0 && age < SURELY_REMEMBERED) || witness === "VISIBLE";
+  return (age >= 0 && !isStale(age)) || witness === "VISIBLE";
 }

@@ -4,7 +4,7 @@ import type { HttpBody } from "../network/contract.js";
 import { tablePath } from "../protocol/client.js";
 import { countsOf, failureOf, isSuccess, LoadError, printable, type Reply, textField } from "../protocol/replies.js";
 import type { Batch } from "./batch.js";
-import { afterLoad, type Doubt, wasNeverLoaded } from "./decisions.js";
+import { afterLoad, type Doubt, isStale, wasNeverLoaded } from "./decisions.js";
 import type { Link } from "./link.js";
 import { isAboutRows } from "./rejected-rows.js";
 import { Retries } from "./retries.js";
@@ -24,13 +24,19 @@ async function bodyOf({ config, context }: Link, batch: Batch): Promise<HttpBody
   return { length: frame.length, chunks: () => [frame] };
 }
 
-async function put(link: Link, batch: Batch, headers: Headers, extraWait = 0): Promise<Reply> {
+interface Upload {
+  readonly headers: Headers;
+  readonly extraWait?: number;
+  readonly beforeSend?: () => void;
+}
+
+async function put(link: Link, batch: Batch, { headers, extraWait = 0, beforeSend }: Upload): Promise<Reply> {
   const { config, client, openTimeout } = link;
   return client.call({
     method: "PUT",
     path: tablePath(batch.load, "_stream_load"),
     headers: { ...loadHeaders(config, batch.load.headers), timeout: String(openTimeout), ...headers },
-    body: await bodyOf(link, batch),
+    body: { ...(await bodyOf(link, batch)), beforeSend },
     socketTimeout: config.socketTimeout > 0 ? config.socketTimeout + extraWait : 0,
   });
 }
@@ -39,9 +45,16 @@ export interface PlainAttempt extends Doubt {
   readonly label: string;
   readonly sentAt: number;
   readonly witness?: string | undefined;
+  /** Records a later `sentAt`. It fails once another process owns the job, and may have sent the label itself. */
+  renew?(sentAt: number): Promise<void>;
 }
 
-/** One plain Stream Load. Every try has the same label, so the server takes at most one. */
+class StaleTry extends Error {}
+
+/**
+ * One plain Stream Load. Every try has the same label, so the server takes at most one for as long as it remembers
+ * that label. A try that was held up, as by a paused process, is therefore not sent.
+ */
 export async function loadPlain(link: Link, batch: Batch, attempt: PlainAttempt): Promise<Exclude<Outcome, "redo">> {
   const { client, context } = link;
   const { load } = batch;
@@ -50,7 +63,10 @@ export async function loadPlain(link: Link, batch: Batch, attempt: PlainAttempt)
   const stateOf = async (name: string) => (await retries.run(() => client.labelState(load.database, name))).state;
   let { sentAt } = attempt;
   let failure: Error | undefined;
-  for (let ask = attempt.mayBeCommitted; ; ask = true) {
+  const beforeSend = (): void => {
+    if (isStale(context.clock.now() - sentAt)) throw new StaleTry();
+  };
+  for (let ask = attempt.mayBeCommitted; ; ) {
     if (ask) {
       const askedAt = context.clock.now();
       const state = await stateOf(label);
@@ -68,16 +84,24 @@ export async function loadPlain(link: Link, batch: Batch, attempt: PlainAttempt)
       if (failure) await retries.after(failure);
     }
     try {
-      const reply = await link.uploads.run(() => put(link, batch, { label }));
+      const reply = await link.uploads.run(() => put(link, batch, { headers: { label }, beforeSend }));
       if (isSuccess(reply, "Success", label)) {
         await checkLoaded(link, batch, reply);
         return "done";
       }
       failure = failureOf(reply, `load ${nameOf(load)}`);
     } catch (error) {
+      if (error instanceof StaleTry) {
+        failure = undefined;
+        if (ask) continue;
+        sentAt = context.clock.now();
+        await attempt.renew?.(sentAt);
+        continue;
+      }
       if (!(error instanceof LoadError)) throw error;
       failure = error;
     }
+    ask = true;
     if (!(failure instanceof LoadError) || isAboutRows(failure)) throw failure;
     if (failure.reason === "empty" && mayDropAll(link, load)) return "done";
   }
@@ -105,7 +129,7 @@ export async function mergeCommit(link: Link, batch: Batch): Promise<void> {
   };
   const what = `load ${nameOf(batch.load)} by merge commit`;
   try {
-    const reply = await put(link, batch, headers, window);
+    const reply = await put(link, batch, { headers, extraWait: window });
     const accepted = isSuccess(reply, "Success");
     const label = textField(reply.fields, "Label");
     if (!label?.startsWith("merge_commit")) throw failureOf(reply, what);
