@@ -18,10 +18,10 @@ export async function measure({ rows: given, rounds, sample }) {
     }
     for (const [name, workload] of Object.entries(WORKLOADS)) {
       const rows = given ?? workload.rows;
-      const statements = workloadStatements(name, eventsFolder(rows));
-      await sample(`${name} tailrace`, rows, () => inTailrace(statements));
+      const statements = () => workloadStatements(name, eventsFolder(rows));
+      await sample(`${name} tailrace`, rows, () => inTailrace(statements()));
       for (const backend of workload.stateful ? ["heap", "rocksdb"] : ["heap"])
-        await sample(`${name} ${backend}`, rows, () => inFlink(statements, { backend }));
+        await sample(`${name} ${backend}`, rows, () => inFlink(statements(), { backend }));
     }
   }
 }

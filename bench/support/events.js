@@ -1,5 +1,16 @@
 // Seeded clicks and orders of a shop, as lines of JSON of about 196 bytes.
-import { appendFileSync, existsSync, linkSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import {
+  appendFileSync,
+  existsSync,
+  linkSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { inRepo } from "./paths.js";
 
@@ -90,10 +101,17 @@ function productLines() {
   }).join("");
 }
 
-/** The path of an input that is kept between runs. `write` makes it if it is missing. */
+/** Brings files into the page cache, so that the engine that runs first isn't the one that waits for the disk. */
+function warm(path) {
+  if (statSync(path).isDirectory()) for (const name of readdirSync(path)) warm(join(path, name));
+  else readFileSync(path);
+  return path;
+}
+
+/** The path of an input that is kept between runs, just read. `write` makes it if it is missing. */
 export function cachedInput(name, write) {
   const [path, partial] = [join(INPUTS, name), join(INPUTS, `${name}.partial`)];
-  if (existsSync(path)) return path;
+  if (existsSync(path)) return warm(path);
   mkdirSync(INPUTS, { recursive: true });
   rmSync(partial, { recursive: true, force: true });
   write(partial);
