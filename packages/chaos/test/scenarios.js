@@ -147,13 +147,21 @@ export const SCENARIO_OF = {
   groups: (seed) => names[seed % 100 === 0 ? 4 : seed % 25 === 0 ? 3 : seed % 3],
 };
 
-/** Several checkpoints wait for their commits at once. */
-const BACKLOG = { "a backlog of commits": tables({}, { cluster: { config: { sandbox_publish_delay_ms: 2500 } } }) };
+/** For single tests, and left out of sweeps. */
+const SPECIAL = {
+  // Several checkpoints wait for their commits at once.
+  "a backlog of commits": tables({}, { cluster: { config: { sandbox_publish_delay_ms: 2500 } } }),
+  // A pause can outlast a label without reaching the checkpoint timeout.
+  "V1, with labels kept for two minutes": tables(
+    { version: "V1" },
+    { cluster: { config: { label_keep_max_second: 120, label_clean_interval_second: 10 } } },
+  ),
+};
 
 const campaigns = new Map();
 
 export function campaignOf(name) {
-  const { job, ...options } = { ...ALONE, ...GROUPS, ...BACKLOG }[name];
+  const { job, ...options } = { ...ALONE, ...GROUPS, ...SPECIAL }[name];
   if (!campaigns.has(name))
     campaigns.set(
       name,

@@ -6,8 +6,6 @@ import { campaignOf, SCENARIO_OF } from "./scenarios.js";
 
 const range = (length, from = 1) => Array.from({ length }, (_, at) => from + at);
 
-const LONGER_THAN_LABELS = 360_000_000;
-
 afterEach(() => vi.restoreAllMocks());
 
 test("fixed seeds pass in every mode and in groups, and meet every kind of fault", async () => {
@@ -112,7 +110,7 @@ describe("a bug that the simulator found stays fixed:", () => {
   });
 
   test("a V1 load was sent again after a freeze that outlasted its label", async () => {
-    const freeze = { kind: "freeze", at: "stream-load", nth: 8, ms: LONGER_THAN_LABELS };
+    const freeze = { kind: "freeze", at: "stream-load", nth: 8, ms: 360_000_000 };
     await replay("exactly-once V1", 6566, [
       { kind: "power-loss", at: "stream-load", nth: 3, ms: 10 },
       { kind: "late-request", at: "stream-load", nth: 6, ms: 2000 },
@@ -128,8 +126,10 @@ describe("a bug that the simulator found stays fixed:", () => {
   });
 
   test("an old owner sent a V1 load that its successor had sent, once the label was forgotten", async () => {
-    for (const nth of range(4))
-      await replay("exactly-once V1", 9446, [{ kind: "pause", at: "stream-load", nth, ms: LONGER_THAN_LABELS }]);
+    await replay("V1, with labels kept for two minutes", 9446, [
+      { kind: "pause", at: "stream-load", nth: 1, ms: 300_000 },
+      { kind: "crash", at: "stream-load", nth: 2, when: "after", ms: 400_000 },
+    ]);
   });
 
   test("a V1 load that is only held up leaves nothing in doubt", async () => {
