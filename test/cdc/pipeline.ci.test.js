@@ -232,7 +232,7 @@ describe.each(SERVERS.slice(-1))("pipelines from %s", (_, service) => {
     });
     expect(await file.doctor()).toMatchObject({
       status: 1,
-      stdout: expect.stringContaining(`no primary key: ${db}.bare`),
+      stdout: expect.stringContaining(`source, MySQL: These tables have no primary key: ${db}.bare`),
     });
     file.write({
       source: { ...source, tables: `${db}.bare` },

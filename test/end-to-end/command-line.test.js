@@ -87,6 +87,21 @@ test("a running job serves metrics, keeps others out, takes a savepoint and stop
   expect((await call("stop", "--state", "state").ended).stderr).toContain("No job of yours is running");
 });
 
+test("inspect leaves out the parts of a position that aren't set", async () => {
+  const partial = `import { defineJob } from "tailrace";
+    async function* read(split, from, { signal }) {
+      yield { rows: [1], position: { since: undefined, log: { offset: 4, gtid: undefined } } };
+      await new Promise((resolve) => signal.addEventListener("abort", resolve));
+    }
+    export default defineJob("partial", (job) => job.from({ name: "log", splits: () => [{ id: "all" }], read }).print());`;
+  const { call } = project({ "partial.js": partial });
+  const job = call("run", "partial.js", "--state", "state");
+  await job.printed(/^1$/m);
+  job.child.kill("SIGTERM");
+  await succeeds(job);
+  expect((await succeeds(call("inspect", "state"))).stdout).toContain('split all: {"log":{"offset":4}}');
+});
+
 test("a second signal ends a job that can't reach its checkpoint", async () => {
   const stuck = `import { defineJob, fromArray } from "tailrace";
     const write = () => new Promise(() => console.log("stuck"));

@@ -34,13 +34,9 @@ export function definePipeline(document: PipelineDocument, name: string, changes
         rules,
         (context) => new StarRocksWarehouse(options, context),
       );
+      if (mysql) rows.diagnose = () => diagnoseMySql(mysql);
       const node = graph.addSource({ name: rows.name, id: "source", source: rows as Source<unknown> });
       const sink = starrocksTarget(options);
-      const diagnose = sink.diagnose?.bind(sink);
-      sink.diagnose = async (context) => [
-        ...(mysql ? await diagnoseMySql(mysql) : []),
-        ...((await diagnose?.(context)) ?? []),
-      ];
       graph.addSink({ name: sink.name, id: "sink", input: { node }, sink });
     },
   };

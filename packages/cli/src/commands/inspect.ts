@@ -38,13 +38,22 @@ function plain(value: unknown): string {
   return typeof value === "string" ? value : value instanceof Date ? value.toISOString() : valueToText(value);
 }
 
+function isRecord(value: unknown): value is object {
+  return typeof value === "object" && value !== null && Object.getPrototypeOf(value) === Object.prototype;
+}
+
+function withoutUnset(value: unknown): unknown {
+  if (!isRecord(value)) return value;
+  const fields = Object.entries(value).filter(([, field]) => field !== undefined);
+  return Object.fromEntries(fields.map(([name, field]) => [name, withoutUnset(field)]));
+}
+
 /** State may hold what JSON can't: undefined becomes null, and NaN and the infinities become text. */
 function withinJson(value: unknown): unknown {
   if (typeof value === "number" && !Number.isFinite(value)) return String(value);
   if (Array.isArray(value) || value instanceof Set) return Array.from(value, withinJson);
-  const isRecord = typeof value === "object" && value !== null && Object.getPrototypeOf(value) === Object.prototype;
-  if (!(isRecord || value instanceof Map)) return value ?? null;
-  const entries: [unknown, unknown][] = value instanceof Map ? [...value] : Object.entries(value as object);
+  if (!(isRecord(value) || value instanceof Map)) return value ?? null;
+  const entries: [unknown, unknown][] = value instanceof Map ? [...value] : Object.entries(value);
   return new Map(entries.map(([key, item]) => [plain(key), withinJson(item)]));
 }
 
@@ -58,8 +67,10 @@ async function* linesOf(
   { id, splits, unkeyed }: Inspection["operators"][number],
   flags: InspectFlags,
 ): AsyncIterable<string> {
-  for (const { split, position, finished } of splits)
-    yield `split ${split.id}: ${finished ? "finished" : position === undefined ? "not begun" : shortened(position)}`;
+  for (const { split, position, finished } of splits) {
+    const reached = position === undefined ? "not begun" : shortened(withoutUnset(position));
+    yield `split ${split.id}: ${finished ? "finished" : reached}`;
+  }
   yield* unkeyed.map(shortened).filter((text) => text !== "{}");
   for await (const entry of entriesOf(inspection, id, flags)) {
     const address = [entry.key, ...(entry.scope === undefined ? [] : [entry.scope])].map((part) => `[${plain(part)}]`);

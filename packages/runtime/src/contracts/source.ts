@@ -1,5 +1,6 @@
 import type { RowKind, Schema } from "#rows";
 import type { Context, Rejected, WorkerContext } from "./context.js";
+import type { Finding } from "./diagnosis.js";
 
 /** A part of the input that one worker reads in order. Splits and positions are stored in checkpoints. */
 export interface Split {
@@ -51,4 +52,6 @@ export interface Source<T, S extends Split = Split, Position = unknown> {
   fingerprint?(context: Context): Promise<string> | string;
   /** Hears of durable progress, on the thread that lists splits. Calls may be skipped, and a throw is only logged. */
   checkpointed?(progress: readonly SplitProgress<S, Position>[], context: Context): Promise<void> | void;
+  /** Checks for `tailrace doctor`, beyond listing the splits. */
+  diagnose?(context: Context): Promise<Finding[]>;
 }

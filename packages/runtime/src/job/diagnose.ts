@@ -89,9 +89,12 @@ export async function diagnose(
   await check("job", "state", () => checkState(plan, head));
   await detachedContexts(plan, async (contextOf) => {
     for (const node of plan.graph.nodes) {
-      if (node.kind === "source") await check(node.id, "input", () => checkSource(node, contextOf(node)));
-      if (node.kind !== "sink") continue;
-      await check(node.id, "output", () => checkSink(node, contextOf(node), head, options.abortLeftovers ?? false));
+      if (node.kind === "source") {
+        await check(node.id, "input", () => checkSource(node, contextOf(node)));
+        await check(node.id, "input", async () => (await node.source.diagnose?.(contextOf(node))) ?? []);
+      } else if (node.kind === "sink") {
+        await check(node.id, "output", () => checkSink(node, contextOf(node), head, options.abortLeftovers ?? false));
+      }
     }
   });
   return findings;
