@@ -1,11 +1,13 @@
 // Seeded clicks and orders of a shop, as lines of JSON of about 196 bytes.
 import {
   appendFileSync,
+  closeSync,
   existsSync,
   linkSync,
   mkdirSync,
+  openSync,
   readdirSync,
-  readFileSync,
+  readSync,
   renameSync,
   rmSync,
   statSync,
@@ -101,10 +103,17 @@ function productLines() {
   }).join("");
 }
 
+/** In pieces, as `readFileSync` holds the whole file and refuses one over 2 GiB. */
+function readThrough(path) {
+  const [file, piece] = [openSync(path), Buffer.allocUnsafe(1 << 20)];
+  while (readSync(file, piece) > 0);
+  closeSync(file);
+}
+
 /** Brings files into the page cache, so that the engine that runs first isn't the one that waits for the disk. */
 function warm(path) {
   if (statSync(path).isDirectory()) for (const name of readdirSync(path)) warm(join(path, name));
-  else readFileSync(path);
+  else readThrough(path);
   return path;
 }
 
