@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 
-/** The rows of each keep Flink busy for at least 30 seconds on two cores. */
+/** The rows of each are chosen to keep Flink busy for at least 30 seconds on two cores. */
 export const WORKLOADS = {
   etl: { rows: 24e6, stateful: false },
   agg: { rows: 8e6, stateful: true },
